@@ -1,0 +1,35 @@
+"""Energy, stress and strain for each atom or group of a molecular trajectory."""
+
+from importlib.metadata import version
+
+from . import mechanics
+from .analysis.energy import AtomicEnergy
+from .analysis.strain import DeformationGradient, GreenStrain, Stretch
+from .analysis.stress import CauchyStress, SphericalStress
+from .analysis.together import Together
+from .analysis.undefined import UndefinedValueWarning
+from .field import Field, read
+from .forcefields.base import ForceField
+from .forcefields.sop import SOP
+from .forcefields.sop_builder import alpha_carbons
+from .io.text import FormatError
+
+__version__ = version("mdakit-tensors")
+
+__all__ = [
+    "SOP",
+    "AtomicEnergy",
+    "CauchyStress",
+    "DeformationGradient",
+    "Field",
+    "ForceField",
+    "FormatError",
+    "GreenStrain",
+    "SphericalStress",
+    "Stretch",
+    "Together",
+    "UndefinedValueWarning",
+    "alpha_carbons",
+    "mechanics",
+    "read",
+]

@@ -1,0 +1,1 @@
+"""The analyses, their loop over frames, and the backends that run it."""

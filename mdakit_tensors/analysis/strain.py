@@ -1,0 +1,234 @@
+"""Per-atom deformation gradient, strain and stretch."""
+
+from collections.abc import Callable
+from typing import Any, Unpack
+
+import numpy as np
+from MDAnalysis import AtomGroup
+
+from .. import mechanics
+from ..field.groups import checked_atoms
+from ..forcefields.base import ForceField
+from ..kernels import tensors as kernels
+from ..kernels.jit import Array
+from ..kernels.threads import spread
+from .fitting import FitSettings, Weights, make_settings, neighbor_model, shared_fit
+from .inputs import FIRST_FRAME
+from .measure import TENSOR, Measure, Options, Output
+from .undefined import bad_coordinates, configuration_of
+from .work import Work
+
+
+class FitOptions(Options, total=False):
+    """The keyword arguments of :class:`DeformationGradient`, less ``forcefield``."""
+
+    ref_frame: int
+    lag: int | None
+    cutoff: float | None
+    neighbors: str
+    weights: Weights
+    affine: bool
+    dimensions: int
+    max_condition: float | None
+    inverse: bool
+
+
+def explain_fit(ts: Any, settings: FitSettings, column: int, mostly: bool) -> str:
+    row = column if settings.binding is None else int(settings.binding.rows[column])
+    now = configuration_of(ts, settings.indices, settings.axes)
+    if cause := bad_coordinates(now, row, settings.indices):
+        return cause
+    if settings.reference and (cause := bad_coordinates(settings.reference, row, settings.indices)):
+        return f"in the reference, {cause}"
+    cause = "its neighbours are too few, or lie in a line or a flat plane, so the fit is singular"
+    if settings.max_condition < np.inf:
+        return f"its condition number is above max_condition={settings.max_condition:g}, or {cause}"
+    if settings.cutoff and mostly:
+        cause += (
+            f". Most atoms are undefined: the cutoff of {settings.cutoff:g} is in Å, not nm, and a flat "
+            "system needs dimensions=2"
+        )
+    return cause
+
+
+class FitMeasure(Measure):
+    """A measure of each atom's fitted deformation gradient."""
+
+    _main = "gradient", "deformation gradient"  # the result's name and title
+
+    def __init__(
+        self,
+        atoms: AtomGroup,
+        reference: Any = None,
+        *,
+        ref_frame: int = FIRST_FRAME,
+        lag: int | None = None,
+        cutoff: float | None = None,
+        neighbors: str = "reference",
+        weights: Weights = None,
+        affine: bool = False,
+        dimensions: int = 3,
+        forcefield: ForceField | None = None,
+        max_condition: float | None = None,
+        inverse: bool = False,
+        **options: Unpack[Options],
+    ) -> None:
+        atoms = checked_atoms(atoms)
+        binding = neighbor_model(atoms, cutoff, forcefield)
+        super().__init__(atoms, None if binding is None else binding.forcefield, **options)
+        self._fit = make_settings(
+            atoms,
+            self._axes,
+            binding,
+            reference,
+            ref_frame=ref_frame,
+            lag=lag,
+            cutoff=cutoff,
+            neighbors=neighbors,
+            weights=weights,
+            affine=affine,
+            dimensions=dimensions,
+            max_condition=max_condition,
+            inverse=inverse,
+        )
+        self._first_defined_frame, self._dimensions = self._fit.lag, dimensions
+        self._outputs = {
+            self._main[0]: Output(TENSOR, "", self._main[1]),
+            "d2min": Output((), "Å^2", "D²min"),
+            "condition": Output((), "", "condition number"),
+        }
+
+    def _convert(self, start: int, stop: int, gradients: Array, out: Array) -> None:
+        """Fill these rows of the main result from those of F. Both have nine columns."""
+        out[start:stop] = gradients[start:stop]
+
+    def _connect(self, work: Work) -> Callable[..., None]:
+        fit = shared_fit(work, self._fit)
+
+        def fill(start: int, stop: int, tensors: Array, d2min: Array, condition: Array) -> None:
+            self._convert(start, stop, fit.gradient, tensors)
+            d2min[start:stop], condition[start:stop] = (
+                fit.d2min[start:stop, 0],
+                fit.condition[start:stop, 0],
+            )
+
+        def measure(tensors: Array, *scalars: Array) -> None:
+            spread(fill, len(tensors), work.threads, tensors.reshape(-1, 9), *scalars, grain=4096)
+
+        return measure
+
+    def _explain(self, ts: Any, column: int) -> str:
+        mostly = 2 * self._undefined.number > len(self.atoms) * int(np.sum(self.frames >= self._fit.lag))
+        return explain_fit(ts, self._fit, column, mostly)
+
+
+class DeformationGradient(FitMeasure):
+    """The matrix F that best maps each atom's neighbourhood from the reference to the frame.
+
+    It is the weighted least-squares solution of ``r_ij = F R_ij``, with ``F[a, b] = ∂x_a/∂X_b``.
+
+    Parameters
+    ----------
+    atoms
+        The atoms to report.
+    reference
+        A Universe, AtomGroup or array, with as many atoms as ``atoms`` or as their Universe. It is
+        copied now. By default, frame ``ref_frame`` of the trajectory.
+    ref_frame
+        The reference's frame. Unless it is given, a Universe or AtomGroup is taken as it stands.
+    lag
+        Compare each frame with the one this many frames before it; NaN where there is none.
+    cutoff
+        Neighbours are the members of ``atoms`` within this distance in Å. Without it, they are the
+        SOP model's bonds, native contacts, and repulsive pairs in the frame.
+    neighbors
+        Whether the cutoff applies in the "reference" or the "current" frame.
+    weights
+        With a cutoff: "uniform", "spline", or a function of an array of distances in Å. Without
+        one: three numbers, for covalent, native and repulsive pairs.
+    affine
+        Remove the box's own deformation first.
+    dimensions
+        2 ignores z, for monolayers and flat systems. Then ``F[2, 2]`` is 1.
+    forcefield
+        The SOP model, if the Universe did not bring it.
+    max_condition
+        Report NaN where ``results.condition`` is above this.
+    inverse
+        Fit the map from the frame to the reference instead, with the same neighbours.
+
+    Attributes
+    ----------
+    results.gradient
+        Shape (frames, atoms, 3, 3).
+    results.d2min
+        The fit's weighted sum of squared residuals in Å², shape (frames, atoms).
+    results.condition
+        ``√(tr D tr D⁻¹)/3``, shape (frames, atoms): 1 where the neighbours spread evenly in all
+        directions, and large where they are nearly flat, so that noise passes for strain.
+
+    Examples
+    --------
+    >>> import mdakit_tensors as mt
+    >>> from mdakit_tensors import data
+    >>> fit = mt.DeformationGradient(data.universe().atoms).run(stop=1)
+    >>> fit.results.gradient[0, 0].diagonal().tolist()  # the first frame is the reference
+    [1.0, 1.0, 1.0]
+    """
+
+
+class GreenStrain(FitMeasure):
+    """Green's strain ``E = (FᵀF − I)/2`` of each atom. Extension is positive.
+
+    The arguments are those of :class:`DeformationGradient`.
+
+    Attributes
+    ----------
+    results.strain
+        Shape (frames, atoms, 3, 3).
+    results.d2min, results.condition
+        As for :class:`DeformationGradient`.
+
+    Examples
+    --------
+    >>> import mdakit_tensors as mt
+    >>> from mdakit_tensors import data
+    >>> strain = mt.GreenStrain(data.universe().atoms, cutoff=10).run(start=-1)
+    >>> bool(strain.field.normal([1, 0, 0]).values.mean() > 0)  # it is pulled along x
+    True
+    """
+
+    _main = "strain", "Green strain"
+
+    def _convert(self, start: int, stop: int, gradients: Array, out: Array) -> None:
+        kernels.green_strain(start, stop, gradients, out)
+
+
+class Stretch(FitMeasure):
+    """The stretch tensor of each atom: ``U = √(FᵀF)``, or ``V = √(F Fᵀ)`` with ``side="left"``.
+
+    The other arguments are those of :class:`DeformationGradient`.
+
+    Attributes
+    ----------
+    results.stretch
+        Shape (frames, atoms, 3, 3).
+    results.d2min, results.condition
+        As for :class:`DeformationGradient`.
+    """
+
+    def __init__(
+        self,
+        atoms: AtomGroup,
+        reference: Any = None,
+        *,
+        side: str = "right",
+        forcefield: ForceField | None = None,
+        **options: Unpack[FitOptions],
+    ) -> None:
+        self._left = mechanics.is_left(side)
+        self._main = "stretch", f"{side} stretch"
+        super().__init__(atoms, reference, forcefield=forcefield, **options)
+
+    def _convert(self, start: int, stop: int, gradients: Array, out: Array) -> None:
+        kernels.stretch(start, stop, gradients, self._left, out)

@@ -1,0 +1,46 @@
+"""Several analyses in one pass."""
+
+from collections.abc import Sequence
+
+from .base import Analysis
+from .measure import Measure
+
+
+class Together(Analysis):
+    """Run analyses in one pass over the trajectory, sharing neighbour searches and sums.
+
+    Afterwards each has its own ``results`` and ``field``, exactly as if it had run alone.
+
+    Examples
+    --------
+    >>> import mdakit_tensors as mt
+    >>> from mdakit_tensors import data
+    >>> atoms = data.universe().atoms
+    >>> stress, strain = mt.CauchyStress(atoms), mt.GreenStrain(atoms)
+    >>> _ = mt.Together(stress, strain).run(step=100)
+    >>> strain.results.strain.shape
+    (5, 76, 3, 3)
+    """
+
+    def __init__(
+        self, *analyses: "Measure | Together", n_threads: int | None = None, verbose: bool = False
+    ) -> None:
+        if not analyses:
+            raise ValueError("Together needs at least one analysis")
+        for analysis in analyses:
+            if not isinstance(analysis, Analysis):
+                raise TypeError(f"Together takes this package's analyses, not {type(analysis).__name__}")
+        self.analyses = tuple(dict.fromkeys(member for one in analyses for member in one._members))
+        trajectory = self.analyses[0]._trajectory
+        if any(member._trajectory is not trajectory for member in self.analyses):
+            raise ValueError("analyses that run together must share one Universe and its trajectory")
+        if n_threads is None:
+            n_threads = min((member.n_threads for member in self.analyses if member.n_threads), default=None)
+        super().__init__(trajectory, n_threads, verbose)
+
+    @property
+    def _members(self) -> Sequence[Measure]:
+        return self.analyses
+
+    def __repr__(self) -> str:
+        return f"<Together: {', '.join(map(repr, self.analyses))}>"

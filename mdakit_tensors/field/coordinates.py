@@ -1,0 +1,47 @@
+"""The coordinates that go with a Field's values."""
+
+import warnings
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from ..io.trajectory import dimensions_of, periodic_axes_of, returning_to_frame, trajectory_of
+from ..kernels.jit import Array
+from .core import Field
+
+
+class Snapshot(NamedTuple):
+    positions: Array
+    dimensions: Array | None
+    periodic: tuple[bool, ...]
+
+
+def check_coordinates(field: Field) -> None:
+    trajectory = trajectory_of(field.atoms)
+    if trajectory is None:
+        raise ValueError("this needs coordinates: pass the atoms of a Universe that has them to read()")
+    if len(trajectory) > 1 and len(field.frames) and field.frames.max() >= len(trajectory):
+        raise ValueError(
+            f"the values reach frame {field.frames.max()}, but the trajectory has {len(trajectory)} frames"
+        )
+    if not field.frames_known and len(trajectory) not in (1, len(field.frames)):
+        warnings.warn(
+            f"the file had {len(field.frames)} frames and the trajectory has {len(trajectory)}; using its "
+            "first ones. Pass frames= to read() to say which frames the file holds",
+            stacklevel=4,
+        )
+
+
+def snapshots(field: Field, rows: slice = slice(None)) -> Iterator[Snapshot]:
+    """The coordinates of these rows of the Field. A single structure serves for every frame."""
+    trajectory = field.atoms.universe.trajectory
+    with returning_to_frame(trajectory):
+        for frame in field.frames[rows].tolist():
+            ts = trajectory[frame if len(trajectory) > 1 else 0]
+            dimensions = dimensions_of(ts)
+            yield Snapshot(
+                field.atoms.positions.astype(np.float64),
+                None if dimensions is None else dimensions.copy(),
+                periodic_axes_of(ts) if field.periodic is None else field.periodic,
+            )

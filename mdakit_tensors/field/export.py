@@ -1,0 +1,76 @@
+"""Write a Field to a file, a block of frames at a time."""
+
+import os
+from collections.abc import Callable
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..io.labels import Labels
+from ..io.output import Outputs
+from ..io.pdb import PDBWriter
+from ..io.text import FilePath
+from ..io.tnsr import TnsrWriter
+from ..kernels.threads import available_threads
+from .columns import Columns, bonds_within, checked_scale, on_atoms
+from .coordinates import check_coordinates, snapshots
+from .core import Field
+from .lazy import LazyFrames, block_length, blocks
+
+
+def site_labels(field: Field) -> Labels:
+    """The labels of the Field's atoms, or of the first atom of each of its groups."""
+    return Labels.of(field.atoms if field.groups is None else field.groups.first_atoms)
+
+
+def _write_tnsr(field: Field, path: Path) -> None:
+    with Outputs() as outputs:
+        writer = TnsrWriter(outputs.open(path), site_labels(field), available_threads())
+        for _, block in blocks(field.values):
+            writer.write(block)
+
+
+def _write_pdb(field: Field, path: Path, normal: ArrayLike | None, scale: float, style: str) -> None:
+    field = on_atoms(field)
+    columns, scales = Columns(field, normal), (scale, scale, scale)
+    check_coordinates(field)
+    with Outputs() as outputs:
+        labels, bonds = Labels.of(field.atoms), bonds_within(field.atoms)
+        writer = PDBWriter(outputs.open(path), str(path), labels, bonds, columns.remarks(scales), style)
+        for part, block in blocks(field.values):
+            for snapshot, values in zip(snapshots(field, part), scale * columns.of(block), strict=True):
+                writer.write(snapshot.positions, values, snapshot.dimensions)
+        writer.finish(scales)
+
+
+_WHOLE_VALUE_WRITERS: dict[str, Callable[[Field, Path], None]] = {".tnsr": _write_tnsr}
+EXTENSIONS = (".pdb", *_WHOLE_VALUE_WRITERS)
+
+
+def extension_of(path: FilePath) -> str:
+    extension = Path(path).suffix.lower()
+    if extension not in EXTENSIONS:
+        raise ValueError(f"cannot tell a format from {os.fspath(path)!r}; use one of {', '.join(EXTENSIONS)}")
+    return extension
+
+
+def _scaled(field: Field, scale: float) -> Field:
+    if scale == 1:
+        return field
+    source = field.values
+    values = LazyFrames(source.shape, lambda a, b: scale * np.asarray(source[a:b]), block_length(source))
+    return replace(field, values=values, unit=f"{1 / scale:g} {field.unit or ''}".strip())
+
+
+def write(field: Field, path: FilePath, normal: ArrayLike | None, scale: float, style: str) -> None:
+    extension, scale = extension_of(path), checked_scale(scale)
+    if extension == ".pdb":
+        _write_pdb(field, Path(path), normal, scale, style)
+    elif normal is not None:
+        raise ValueError(
+            f"a {extension} file holds whole tensors; for one plane, write field.normal(n) or field.shear(n)"
+        )
+    else:
+        _WHOLE_VALUE_WRITERS[extension](_scaled(field, scale), Path(path))

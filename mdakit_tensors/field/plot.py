@@ -1,0 +1,181 @@
+"""Matplotlib pictures of a Field."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib import colormaps, ticker
+from matplotlib.axes import Axes
+
+from ..io.labels import Labels
+from ..kernels.jit import Array
+from .core import Field
+from .lazy import blocks
+from .scales import scalar_to_show, scale_for
+
+_MOST_CELLS = 2000  # along each side of a map; beyond it, neighbouring cells are averaged
+_MOST_SERIES = 10
+_MOST_NAMED_TICKS = 30
+_UNDEFINED_COLOUR = "0.6"
+
+
+def _literal(text: str) -> str:
+    return text.replace("$", r"\$")  # Matplotlib would read $…$ as mathematics
+
+
+def _axis_label(field: Field) -> str:
+    label = field.label
+    return _literal(
+        label if label.startswith(("von ", "xx", "xy", "xz", "y", "z")) else label[0].upper() + label[1:]
+    )
+
+
+def _time_axis(field: Field) -> tuple[Array, str]:
+    if not (np.isfinite(field.times).all() and np.ptp(field.times) > 0):
+        return field.frames.astype(np.float64), "Frame"
+    for per_unit, unit in ((1e6, "µs"), (1e3, "ns")):
+        if np.abs(field.times).max() >= 2 * per_unit:
+            return field.times / per_unit, f"Time ({unit})"
+    return field.times, "Time (ps)"
+
+
+def _site_axis(field: Field, axis: Any) -> Array:
+    """Label the axis that runs over atoms or groups, and give each one's place on it."""
+    groups, count = field.groups, field.values.shape[1]
+    atoms = field.atoms if groups is None else groups.first_atoms
+    one_per_residue = field.level in ("atoms", "residues") and len(atoms.residues) == count
+    axis.set_major_locator(ticker.MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
+    resids = Labels.of(atoms).resids
+    if one_per_residue and (np.diff(resids) > 0).all():
+        axis.set_label_text("Residue")
+        return resids.astype(np.float64)
+    if groups is not None and count <= _MOST_NAMED_TICKS:
+        axis.set_ticks(range(count), [_literal(name) for name in groups.names])
+        axis.set_label_text(field.level[:-1].capitalize())
+    else:
+        noun = "Residue" if one_per_residue else field.level[:-1].capitalize()
+        axis.set_label_text(f"{noun} (position in the selection)")
+    return np.arange(count, dtype=np.float64)
+
+
+def _cell_edges(centres: Array) -> Array:
+    if len(centres) == 1:
+        return centres + np.array([-0.5, 0.5])
+    middles = 0.5 * (centres[1:] + centres[:-1])
+    return np.concatenate([[2 * centres[0] - middles[0]], middles, [2 * centres[-1] - middles[-1]]])
+
+
+def _cells_of(places: Array) -> tuple[Array, Array]:
+    """The cell of each place, and the cells' edges."""
+    distinct, rank = np.unique(places, return_inverse=True)
+    per_cell = -(-len(distinct) // _MOST_CELLS)
+    edges = _cell_edges(distinct)
+    return rank // per_cell, np.append(edges[:-1:per_cell], edges[-1])
+
+
+def _draw_map(field: Field, ax: Axes, limits: tuple[float, float] | None) -> None:
+    times, time_label = _time_axis(field)
+    columns, time_edges = _cells_of(times)
+    sites = _site_axis(field, ax.yaxis)
+    # Residues that the selection skips keep their place, and stay blank.
+    every_site = np.arange(sites[0], sites[-1] + 1) if np.ptp(sites) < 4 * len(sites) else sites
+    rows, site_edges = _cells_of(every_site)
+    rows = rows[np.searchsorted(every_site, sites)]
+    sums, counts = np.zeros((2, len(time_edges) - 1, len(site_edges) - 1))
+    for part, block in blocks(field.values):
+        for column, values in zip(columns[part], block, strict=True):
+            defined = np.isfinite(values)
+            sums[column] += np.bincount(rows[defined], values[defined], sums.shape[1])
+            counts[column] += np.bincount(rows[defined], minlength=sums.shape[1])
+    means = np.where(counts > 0, sums / np.maximum(counts, 1), np.nan).T
+    scale = scale_for(means, limits)
+    colours = colormaps[scale.colormap].with_extremes(bad=_UNDEFINED_COLOUR)
+    mesh = ax.pcolormesh(
+        time_edges, site_edges, means, cmap=colours, vmin=scale.low, vmax=scale.high, rasterized=True
+    )
+    ax.figure.colorbar(mesh, ax=ax, label=_axis_label(field), extend=scale.extend)
+    ax.set_xlabel(time_label)
+
+
+def _label_values(field: Field, ax: Axes, values: Array, limits: tuple[float, float] | None) -> None:
+    ax.set_ylabel(_axis_label(field))
+    if (values < 0).any() and (values > 0).any():
+        ax.axhline(0, color="0.5", linewidth=0.6, zorder=0)
+    if limits is not None:
+        ax.set_ylim(limits)
+
+
+def _mark_outliers(ax: Axes, places: Array, values: Array) -> None:
+    """Keep the axis on the bulk of a profile, and print the values that lie far off it."""
+    scale = scale_for(values)
+    reach = scale.high - scale.low
+    far = (values > scale.high + 2 * reach) | (values < scale.low - 2 * reach)
+    if not far.any():
+        return
+    low, high = np.nanmin(values[~far]), np.nanmax(values[~far])
+    low, high = low - 0.1 * (high - low), high + 0.1 * (high - low)
+    ax.set_ylim(low, high)
+    for place, value in sorted(zip(places[far], values[far], strict=True), key=lambda p: -abs(p[1]))[:3]:
+        above = value > high
+        ax.annotate(
+            f"{'↑' if above else '↓'} {value:.3g}",
+            (place, high if above else low),
+            xytext=(4, -4 if above else 4),
+            textcoords="offset points",
+            va="top" if above else "bottom",
+            fontsize="small",
+        )
+
+
+def _draw_profile(field: Field, ax: Axes, row: int, limits: tuple[float, float] | None) -> None:
+    values, places = np.asarray(field.values[row]), _site_axis(field, ax.xaxis)
+    if field.level in ("groups", "segments") and len(values) <= _MOST_NAMED_TICKS:
+        ax.bar(places, values)
+    else:
+        gaps = np.flatnonzero(np.diff(places) > 1) + 1  # no line across residues that are missing
+        marker = "." if len(values) <= 100 or len(gaps) else ""
+        ax.plot(np.insert(places, gaps, np.nan), np.insert(values, gaps, np.nan), marker=marker, linewidth=1)
+        if limits is None and len(values) > 20:
+            _mark_outliers(ax, places, values)
+    _label_values(field, ax, values, limits)
+    ax.set_title(f"Mean of {field.averaged} frames" if field.averaged else f"Frame {field.frames[row]}")
+
+
+def _draw_series(field: Field, ax: Axes, limits: tuple[float, float] | None) -> None:
+    times, time_label = _time_axis(field)
+    order, values = np.argsort(times), np.asarray(field.values)
+    lines = ax.plot(times[order], values[order], linewidth=1)
+    names = field.groups.names if field.groups else [f"atom {index}" for index in field.atoms.ix]
+    if len(names) <= _MOST_NAMED_TICKS:
+        ax.legend(lines, [_literal(name) for name in names], frameon=False, fontsize="small")
+    ax.set_xlabel(time_label)
+    _label_values(field, ax, values, limits)
+
+
+def plot(
+    field: Field,
+    ax: Axes | None,
+    frame: int | None,
+    *,
+    kind: str | None = None,
+    limits: tuple[float, float] | None = None,
+) -> Axes:
+    field = scalar_to_show(field)
+    n_frames, n_sites = field.values.shape[:2]
+    if n_frames == 0:
+        raise ValueError("there are no frames to plot")
+    if kind is None:
+        few = n_sites == 1 or (field.groups is not None and n_sites <= _MOST_SERIES)
+        kind = "profile" if frame is not None or n_frames == 1 else "series" if few else "map"
+    if kind not in ("map", "profile", "series"):
+        raise ValueError(f"kind must be 'map', 'profile' or 'series', not {kind!r}")
+    if ax is None:
+        from matplotlib import pyplot
+
+        ax = pyplot.subplots(figsize=(7, 4), layout="constrained")[1]
+    if kind == "map":
+        _draw_map(field, ax, limits)
+    elif kind == "series":
+        _draw_series(field, ax, limits)
+    else:
+        _draw_profile(field, ax, range(n_frames)[-1 if frame is None else frame], limits)
+    return ax

@@ -1,0 +1,274 @@
+"""The self-organised polymer (SOP) model."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from numbers import Real
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from ..io.sop_top import SOPTopology, read_sop_top, write_sop_top
+from ..io.text import FilePath
+from ..kernels import sop as kernels
+from ..kernels.box import Configuration, shorten, take_points
+from ..kernels.fit import FramePair, empty_fit
+from ..kernels.grid import NO_GRID, Grid, build_grid
+from ..kernels.jit import Array, Pinned
+from ..kernels.neighbors import NO_PARTNERS, Partners, both_ways, entries_of, make_scratch, pair_blocks
+from ..kernels.quads import Interleaved, interleave, lane_limits, quad_scratch, whole_quads
+from ..kernels.threads import spread
+from .base import Calculator, ForceField, Interactions
+from .sop_builder import build_topology
+
+
+@dataclass(frozen=True)
+class Constants:
+    """The model's constants, under SOP-GPU's names, in kcal/mol and Å."""
+
+    kspring_cov: float = 20.0
+    R_limit: float = 2.0
+    a: float = 3.8
+    el: float = 1.0
+    pairs_cutoff: float = 20.0
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            may_be_zero = name in ("kspring_cov", "el")
+            if not (isinstance(value, Real) and 0 <= float(value) < math.inf and (value or may_be_zero)):
+                raise ValueError(f"the SOP constant {name} must be a positive number, not {value!r}")
+
+
+CONSTANT_NAMES = tuple(field.name for field in fields(Constants))
+
+
+class _Listed(NamedTuple):
+    """Each bead's pairs of one term, with the parameters of each entry."""
+
+    partners: Partners
+    lengths: Array
+    depths: Array
+
+    @classmethod
+    def of(
+        cls, pairs: Array, n_atoms: int, lengths: Array | float = 0.0, depths: Array | float = 0.0
+    ) -> Self:
+        partners, source = both_ways(pairs, n_atoms)
+        return cls(partners, *(np.broadcast_to(values, len(pairs))[source] for values in (lengths, depths)))
+
+
+class SOP(ForceField):
+    """A SOP model: FENE bonds, Lennard-Jones native contacts, and repulsion between other beads.
+
+    Its terms are "covalent", "native" and "repulsive". The constants keep SOP-GPU's names and
+    units: ``kspring_cov`` (20 kcal/(mol Å²)), ``R_limit`` (2 Å), ``a`` (3.8 Å), ``el`` (1 kcal/mol)
+    and ``pairs_cutoff`` (20 Å).
+
+    Examples
+    --------
+    >>> import mdakit_tensors as mt
+    >>> from mdakit_tensors import data
+    >>> mt.SOP.from_file(data.TOPOLOGY, kspring_cov=14).constants.kspring_cov
+    14
+    """
+
+    terms = ("covalent", "native", "repulsive")
+    term_sets = {"bonded": ("covalent",), "nonbonded": ("native", "repulsive")}  # noqa: RUF012
+
+    def __init__(self, topology: SOPTopology, **constants: float) -> None:
+        if unknown := constants.keys() - CONSTANT_NAMES:
+            raise TypeError(f"unknown SOP constant {min(unknown)!r}; choose from {', '.join(CONSTANT_NAMES)}")
+        self.topology = topology
+        self.constants = Constants(**constants)
+        self.n_atoms = len(topology.labels)
+
+    @classmethod
+    def from_file(cls, path: FilePath, **constants: float) -> Self:
+        """Read a SOP ``.top`` file. The file holds no constants: pass any that are not the default."""
+        return cls(read_sop_top(path), **constants)
+
+    @classmethod
+    def from_structure(
+        cls,
+        atoms: Any,
+        *,
+        cutoff: float = 8.0,
+        side_chain_cutoff: float | None = None,
+        epsilon: float | str = 1.5,
+        **constants: float,
+    ) -> Self:
+        """Build a model with one bead for each of :func:`alpha_carbons`, from the present frame.
+
+        Bonds join consecutive residues of a chain that are within 10 Å, and disulfides. Native
+        contacts join other residues that are in different chains, or more than two apart.
+
+        Parameters
+        ----------
+        atoms
+            An all-atom or Cα structure, whole and not split across a periodic boundary.
+        cutoff
+            Residues are in contact if their Cα atoms are within this distance in Å,
+        side_chain_cutoff
+            or if two heavy atoms of their side chains are within this one, usually 5.2 Å.
+        epsilon
+            The contacts' depth in kcal/mol; or "occupancy" or "bfactor", for the geometric mean of
+            that column of the two Cα atoms.
+        """
+        return cls(build_topology(atoms, cutoff, side_chain_cutoff, epsilon), **constants)
+
+    def write(self, path: FilePath) -> None:
+        """Write a ``.top`` file. The format has no place for the constants, so a comment notes them."""
+        constants = ", ".join(f"{name} {value:g}" for name, value in vars(self.constants).items())
+        write_sop_top(path, self.topology, f"SOP topology from mdakit-tensors, for {constants}")
+
+    def with_pairs(self, pairs: Array) -> Self:
+        """The same model with this fixed list of repulsive candidates."""
+        return type(self)(replace(self.topology, pairs=pairs), **vars(self.constants))
+
+    def __repr__(self) -> str:
+        top = self.topology
+        pairs = f"{len(top.pairs)} listed" if len(top.pairs) else "searched"
+        return (
+            f"<SOP model: {self.n_atoms} beads, {len(top.bonds)} bonds, "
+            f"{len(top.contacts)} native contacts, {pairs} repulsive pairs>"
+        )
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("listed", "excluded")}
+
+    def parameters(self) -> Any:
+        return self.listed, self.potentials
+
+    @property
+    def potentials(self) -> kernels.Potentials:
+        constants = self.constants
+        values = (
+            constants.kspring_cov,
+            constants.R_limit,
+            constants.el * constants.a**6,
+            constants.pairs_cutoff,
+        )
+        return kernels.Potentials(*map(float, values))
+
+    @cached_property
+    def listed(self) -> tuple[_Listed, _Listed, _Listed]:
+        top, n = self.topology, self.n_atoms
+        return (
+            _Listed.of(top.bonds, n, top.bond_lengths),
+            _Listed.of(top.contacts, n, top.contact_lengths, top.contact_depths),
+            _Listed.of(top.pairs, n),
+        )
+
+    @cached_property
+    def excluded(self) -> Partners:
+        """The pairs that the search for repulsive ones passes over."""
+        return both_ways(np.concatenate([self.topology.bonds, self.topology.contacts]), self.n_atoms)[0]
+
+    def calculator(self, atoms: Array, terms: frozenset[str], threads: int) -> "SOPCalculator":
+        calculator = SOPCalculator(self, atoms, threads)
+        calculator.want_forces(terms)
+        return calculator
+
+    def explain(self, configuration: Configuration, atom: int) -> str | None:
+        top, limit = self.topology, self.constants.R_limit
+        own = (top.bonds == atom).any(axis=1)
+        vectors = np.diff(configuration.points[top.bonds[own]], axis=1)[:, 0]
+        shorten(vectors, configuration.box)
+        for length, rest in zip(np.linalg.norm(vectors, axis=1), top.bond_lengths[own], strict=True):
+            if abs(length - rest) >= limit:
+                return (
+                    f"it has an {'overstretched' if length > rest else 'overcompressed'} bond of "
+                    f"{length:.2f} Å, where the FENE potential ends at {rest:.2f} ± {limit:g} Å"
+                )
+        return None
+
+
+def _beads(model: SOP, atoms: Array) -> kernels.Beads:
+    firsts, indices, parameters = [np.zeros(1, np.int64)], [], []
+    for partners, lengths, depths in model.listed:
+        lists, columns = interleave(partners, atoms, atoms, lengths, depths)
+        firsts.append(firsts[-1][-1] + lists.first[1:])
+        indices.append(lists.index)
+        parameters.append(columns)
+    lengths, depths = (np.concatenate(columns) for columns in zip(*parameters, strict=True))
+    searching = len(model.topology.pairs) == 0
+    return kernels.Beads(
+        atoms=whole_quads(atoms),
+        listed=Interleaved(np.concatenate(firsts), np.concatenate(indices)),
+        lengths=lengths,
+        depths=depths,
+        searching=searching,
+        excluded=model.excluded if searching else NO_PARTNERS,
+        limits=lane_limits(model.constants.pairs_cutoff),
+    )
+
+
+class SOPCalculator(Calculator):
+    """One pass over a model's beads, for forces, a fit of the deformation, or both."""
+
+    def __init__(self, model: SOP, atoms: Array, threads: int) -> None:
+        self.atoms, self._model, self._threads = atoms, model, threads
+        self._potentials, self._beads = model.potentials, _beads(model, atoms)
+        self._request = kernels.Request(False, (False, False, False), False, (1.0, 1.0, 1.0))
+        self._sums = kernels.Sums(*(np.empty((len(atoms), width)) for width in (1, 6, 1)))
+        self.energy, self.virial, self.radius = (
+            self._sums.energy[:, 0],
+            self._sums.virial,
+            self._sums.radius[:, 0],
+        )
+        self.fit = empty_fit(0)
+        self._kernel = Pinned(kernels.sop_sums)
+        self._no_search = quad_scratch(make_scratch(0))
+
+    def want_forces(self, terms: frozenset[str]) -> None:
+        covalent, native, repulsive = (term in terms for term in SOP.terms)
+        self._request = self._request._replace(forces=True, terms=(covalent, native, repulsive))
+
+    def want_fit(self, weights: tuple[float, float, float]) -> None:
+        """Also fill ``fit``, which the caller sets, in each update."""
+        self._request = self._request._replace(fit=True, weights=weights)
+
+    def update(
+        self, configuration: Configuration, other: Configuration | None = None, is_reference: bool = False
+    ) -> None:
+        """Pairs are those of ``configuration``, which a fit takes as the current frame by default."""
+        other, grid = other or configuration, NO_GRID
+        if self._beads.searching:
+            grid = build_grid(configuration, self._potentials.cutoff)
+        moved = (
+            take_points(other.points, grid.owner) if self._request.fit and len(grid.owner) else grid.points
+        )
+        frame = FramePair(*configuration, *other, is_reference), grid, moved
+        spread(self._sum_chunk, len(self.atoms), self._threads, frame, grain=256)
+
+    def _sum_chunk(self, start: int, stop: int, frame: tuple[FramePair, Grid, Array]) -> None:
+        scratch = quad_scratch(make_scratch(len(frame[2]))) if self._beads.searching else self._no_search
+        system = self._potentials, self._beads, self._request
+        self._kernel(start, stop, system, frame, scratch, self._sums, self.fit)
+
+    def _pairs(self, configuration: Configuration, term: int) -> Iterator[tuple[Array, ...]]:
+        """Blocks of each pair's row, other atom, vector, length and depth."""
+        cutoff = self._potentials.cutoff
+        if term == kernels.REPULSIVE and self._beads.searching:
+            grid = build_grid(configuration, cutoff)
+            for block in pair_blocks(grid, self.atoms, self._beads.excluded, self._threads):
+                yield *block, *np.zeros((2, len(block[0])))
+            return
+        partners, lengths, depths = self._model.listed[term]
+        rows, entries = entries_of(partners, self.atoms)
+        others = partners.index[entries]
+        with np.errstate(invalid="ignore"):
+            vectors = (configuration.points[others] - configuration.points[self.atoms[rows]])[:, :3].copy()
+        shorten(vectors, configuration.box)
+        near = np.linalg.norm(vectors, axis=1) < cutoff if term == kernels.REPULSIVE else slice(None)
+        yield tuple(column[near] for column in (rows, others, vectors, lengths[entries], depths[entries]))
+
+    def interactions(self, configuration: Configuration) -> Iterator[Interactions]:
+        for term in np.flatnonzero(self._request.terms).tolist():
+            for rows, others, vectors, lengths, depths in self._pairs(configuration, term):
+                slopes = np.empty(len(rows))
+                kernels.sop_slopes(self._potentials, term, vectors, lengths, depths, slopes)
+                with np.errstate(invalid="ignore"):
+                    forces = slopes[:, None] * vectors
+                yield Interactions(rows, others[:, None], forces, vectors)

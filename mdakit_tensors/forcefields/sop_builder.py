@@ -1,0 +1,164 @@
+"""Build a SOP model from an all-atom structure."""
+
+import math
+import re
+from dataclasses import replace
+from itertools import pairwise
+from numbers import Real
+from typing import Any
+
+import numpy as np
+from MDAnalysis import AtomGroup
+from MDAnalysis.core.selection import ProteinSelection
+
+from ..io.labels import Labels
+from ..io.sop_top import SOPTopology
+from ..kernels.jit import Array
+from ..kernels.neighbors import pairs_within
+
+_LONGEST_BOND = 10.0
+_DISULFIDE = 3.0  # S-S is 2.05 Å in a bond, and at least 3.4 Å around a metal
+_PEPTIDE_LINK = 4.5  # between the Cα atoms of neighbours
+_MEAN_RESIDUE_MASS = 110.0
+_BACKBONE = ("N", "CA", "C", "O", "OXT", "OT1", "OT2", "OC1", "OC2", "O1", "O2")
+_CALCIUM = re.compile(r"CA(L|2|2\+|\+2|\+\+)?|C0", re.IGNORECASE)
+_HYDROGEN = re.compile(r"\d?[HD]", re.IGNORECASE)
+_EPSILON_COLUMNS = {"occupancy": "occupancies", "bfactor": "tempfactors", "beta": "tempfactors"}
+
+
+def _changes(*columns: Array) -> Array:
+    """Count up wherever a column differs from its previous row."""
+    return np.concatenate([[0], np.cumsum(np.any([c[1:] != c[:-1] for c in columns], axis=0))])
+
+
+def _residue_numbers(labels: Labels) -> Array:
+    # Not by name: the alternate locations of one residue may be different amino acids.
+    return _changes(labels.resids, labels.icodes, labels.chains, labels.segments)
+
+
+def _one_location(atoms: AtomGroup) -> AtomGroup:
+    """Keep each residue's most occupied alternate location; the first, on a tie."""
+    locations = np.char.strip(np.asarray(getattr(atoms, "altLocs", [""] * len(atoms)), dtype=str))
+    occupancies = getattr(atoms, "occupancies", np.ones(len(atoms)))
+    residues, keep = _residue_numbers(Labels.of(atoms)), locations == ""
+    alternates = np.flatnonzero(~keep)
+    for members in np.split(alternates, np.flatnonzero(np.diff(residues[alternates])) + 1):
+        order = dict.fromkeys(locations[members].tolist())
+        ranked = sorted(order, key=lambda label: -occupancies[members[locations[members] == label]].mean())
+        taken = set()
+        for label in ranked:  # an atom that the best location lacks comes from the next
+            for atom in members[locations[members] == label].tolist():
+                if (name := atoms[atom].name) not in taken:
+                    keep[atom] = True
+                    taken.add(name)
+    return atoms[keep]
+
+
+def alpha_carbons(atoms: Any) -> AtomGroup:
+    """The Cα atoms that become a SOP model's beads, in the model's order.
+
+    Calcium ions and ligands with an atom named CA are left out, modified residues within a chain
+    are kept, and an atom with alternate locations is taken once.
+    """
+    atoms = atoms.atoms
+    if not len(atoms) or not hasattr(atoms, "names"):
+        raise ValueError("the structure has no named atoms, so no Cα atoms")
+    atoms = _one_location(atoms)
+    labels = Labels.of(atoms)
+    calcium = np.array([bool(_CALCIUM.fullmatch(name)) for name in labels.resnames.tolist()])
+    standard = np.isin(labels.resnames, list(ProteinSelection.prot_res))
+    calcium |= ~standard & (np.char.upper(labels.elements) == "CA")
+    chosen = (np.char.upper(labels.names) == "CA") & ~calcium
+    candidates = atoms[chosen]
+    if len(candidates):
+        steps = np.linalg.norm(np.diff(candidates.positions, axis=0), axis=1) < _PEPTIDE_LINK
+        linked = np.append(steps, False) | np.append(False, steps)
+        hetero = np.asarray(getattr(candidates, "record_types", "ATOM")) == "HETATM"
+        candidates = candidates[linked | ~hetero]
+    if not len(candidates):
+        raise ValueError("the structure has no Cα atoms (named CA, in an amino acid)")
+    return candidates
+
+
+def _beads_of_atoms(atoms: AtomGroup, beads: AtomGroup) -> Array:
+    """For each atom, the bead of its residue, or -1."""
+    residues = _residue_numbers(Labels.of(atoms))
+    places = np.flatnonzero(np.isin(atoms.ix, beads.ix))
+    owners = np.full(len(atoms), -1)
+    # Where residue numbers repeat, an atom goes with the last Cα before it.
+    for side in (0, 1):
+        bead = np.clip(np.searchsorted(places, np.arange(len(atoms)), "right") - side, 0, len(places) - 1)
+        owners = np.where(residues[places[bead]] == residues, bead, owners)
+    return owners
+
+
+def _bead_pairs(positions: Array, owners: Array, chosen: Array, cutoff: float) -> Array:
+    chosen = chosen & (owners >= 0)
+    pairs = np.sort(owners[chosen][pairs_within(positions[chosen], cutoff)], axis=1)
+    return pairs[pairs[:, 0] != pairs[:, 1]]
+
+
+def _depths(beads: AtomGroup, contacts: Array, epsilon: float | str) -> Array:
+    if isinstance(epsilon, Real) and 0 <= epsilon < math.inf:
+        return np.full(len(contacts), float(epsilon))
+    if not isinstance(epsilon, str) or epsilon not in _EPSILON_COLUMNS:
+        raise ValueError(f"epsilon must be a depth in kcal/mol, 'occupancy' or 'bfactor', not {epsilon!r}")
+    values = np.asarray(getattr(beads, _EPSILON_COLUMNS[epsilon], -1), dtype=np.float64)
+    if not (values >= 0).all():
+        raise ValueError(f"epsilon={epsilon!r} needs that column in the structure, with no value below 0")
+    return np.sqrt(values[contacts].prod(axis=1)).round(5)
+
+
+def _chain_names(labels: Labels) -> Array:
+    """A .top file has no segments, so a segment's name stands in for a missing chain."""
+    return np.where(labels.chains == "", labels.segments, labels.chains)
+
+
+def build_topology(
+    atoms: Any, cutoff: float, side_chain_cutoff: float | None, epsilon: float | str
+) -> SOPTopology:
+    for name, value in (("cutoff", cutoff), ("side_chain_cutoff", side_chain_cutoff)):
+        if (value is not None or name == "cutoff") and not (isinstance(value, Real) and 0 < value < 100):
+            raise ValueError(f"{name} must be a distance between 0 and 100 Å, not {value!r}")
+    beads = alpha_carbons(atoms)
+    atoms = _one_location(atoms.atoms)
+    labels, everyone = Labels.of(beads), Labels.of(atoms)
+    x, positions = beads.positions.astype(np.float64), atoms.positions.astype(np.float64)
+    if not np.isfinite(x).all():
+        raise ValueError("the structure has Cα coordinates that are NaN or infinite")
+    owners, names = _beads_of_atoms(atoms, beads), np.char.upper(everyone.names)
+
+    chains = _changes(labels.chains, labels.segments)
+    joined = (np.diff(chains) == 0) & (np.linalg.norm(np.diff(x, axis=0), axis=1) < _LONGEST_BOND)
+    backbone = np.array(list(pairwise(range(len(x)))), dtype=np.int64).reshape(-1, 2)[joined]
+    disulfides = _bead_pairs(positions, owners, names == "SG", _DISULFIDE)
+    bonds = np.unique(np.concatenate([backbone, disulfides]), axis=0)
+
+    near = [pairs_within(x, cutoff)]
+    if side_chain_cutoff is not None:
+        kinds = np.where(everyone.elements == "", names, everyone.elements).tolist()
+        heavy = np.array([not _HYDROGEN.match(kind) for kind in kinds])
+        near.append(_bead_pairs(positions, owners, heavy & ~np.isin(names, _BACKBONE), side_chain_cutoff))
+    contacts = np.unique(np.concatenate(near), axis=0)
+    stretches = np.concatenate([[0], np.cumsum(~joined)])  # a gap sets residues apart, as a new chain does
+    first, second = contacts.T
+    apart = (stretches[first] != stretches[second]) | (second - first > 2)
+    contacts = contacts[apart & ~np.isin(contacts @ [len(x), 1], bonds @ [len(x), 1])]
+
+    def lengths(pairs: Array) -> Array:
+        return np.linalg.norm(x[pairs[:, 1]] - x[pairs[:, 0]], axis=1).round(5)
+
+    if not (lengths(bonds).all() and lengths(contacts).all()):
+        raise ValueError("two Cα atoms of the structure are coincident")
+    return SOPTopology(
+        labels=replace(labels, serials=np.arange(1, len(x) + 1), chains=_chain_names(labels)),
+        types=np.full(len(x), "CA"),
+        charges=np.zeros(len(x)),
+        masses=np.full(len(x), _MEAN_RESIDUE_MASS),
+        bonds=bonds,
+        bond_lengths=lengths(bonds),
+        contacts=contacts,
+        contact_lengths=lengths(contacts),
+        contact_depths=_depths(beads, contacts, epsilon),
+        pairs=np.zeros((0, 2), np.int64),
+    )

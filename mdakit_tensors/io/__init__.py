@@ -1,0 +1,1 @@
+"""File formats, one in each module: text or bytes to arrays and back."""

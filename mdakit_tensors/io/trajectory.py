@@ -1,0 +1,62 @@
+"""What this package reads from an MDAnalysis trajectory."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ..kernels.jit import Array
+
+# Keys of Timestep.data under which this package's own readers keep what MDAnalysis cannot.
+EXACT_POSITIONS, EXACT_BOX, PERIODIC_AXES = "exact_positions", "exact_box", "periodic_axes"
+
+
+@contextmanager
+def returning_to_frame(trajectory: Any) -> Iterator[None]:
+    """Leave the trajectory at the frame where it is now."""
+    frame = trajectory.ts.frame
+    try:
+        yield
+    finally:
+        if trajectory.ts.frame != frame:
+            trajectory[frame]
+
+
+def trajectory_of(atoms: Any) -> Any | None:
+    """The atoms' trajectory, or None if their Universe has no coordinates."""
+    return getattr(atoms.universe, "_trajectory", None)
+
+
+def positions_of(ts: Any) -> Array:
+    """The frame's positions: in double precision if the reader kept that and nothing moved them."""
+    positions, exact = ts.positions, ts.data.get(EXACT_POSITIONS)
+    if exact is not None and np.array_equal(exact.astype(np.float32), positions):
+        return exact
+    return positions
+
+
+def is_real_box(dimensions: Array | None) -> bool:
+    """Whether these six dimensions are a cell, and neither absent nor the placeholder 1 × 1 × 1."""
+    if dimensions is None:
+        return False
+    lengths = dimensions[:3].tolist()
+    return lengths != [0, 0, 0] and lengths != [1, 1, 1]
+
+
+def dimensions_of(ts: Any) -> Array | None:
+    """The frame's six dimensions, as exact as its positions; None if it has no real box."""
+    dimensions = ts.dimensions
+    if not is_real_box(dimensions):
+        return None
+    exact = ts.data.get(EXACT_BOX)
+    if exact is not None and np.array_equal(exact.astype(np.float32), dimensions):
+        return exact
+    return dimensions
+
+
+def periodic_axes_of(ts: Any) -> tuple[bool, ...]:
+    """The axes along which the frame is periodic, unless a user says otherwise."""
+    if dimensions_of(ts) is None:
+        return False, False, False
+    return tuple(bool(axis) for axis in ts.data.get(PERIODIC_AXES, (True, True, True)))

@@ -1,0 +1,35 @@
+"""Units. Inside the package, energies are in kcal/mol and lengths in Å."""
+
+KJ_PER_KCAL = 4.184
+_AVOGADRO = 6.02214076e23
+_ELEMENTARY_CHARGE = 1.602176634e-19
+_JOULES = 1000 * KJ_PER_KCAL / _AVOGADRO  # in 1 kcal/mol
+_PASCALS = _JOULES / 1e-30  # in 1 kcal/(mol Å³)
+
+ENERGY_UNITS = {"kJ/mol": KJ_PER_KCAL, "kcal/mol": 1.0, "eV": _JOULES / _ELEMENTARY_CHARGE}
+STRESS_UNITS = {
+    "MPa": _PASCALS / 1e6,
+    "GPa": _PASCALS / 1e9,
+    "bar": _PASCALS / 1e5,
+    "atm": _PASCALS / 101325,
+    "kJ/mol/A^3": KJ_PER_KCAL,
+    "kcal/mol/A^3": 1.0,
+}
+
+KCAL_PER_AMU_VELOCITY_SQUARED = 0.01 / KJ_PER_KCAL  # velocities in Å/ps, as MDAnalysis has them
+
+
+def _factor(unit: str, known: dict[str, float], quantity: str) -> float:
+    if not isinstance(unit, str) or unit not in known:
+        raise ValueError(f"unknown {quantity} unit {unit!r}; choose from {', '.join(known)}")
+    return known[unit]
+
+
+def energy_factor(unit: str) -> float:
+    """The value of 1 kcal/mol in this unit."""
+    return _factor(unit, ENERGY_UNITS, "energy")
+
+
+def stress_factor(unit: str) -> float:
+    """The value of 1 kcal/(mol Å³) in this unit."""
+    return _factor(unit, STRESS_UNITS, "stress")

@@ -1,0 +1,65 @@
+import os
+import shutil
+from pathlib import Path
+
+import MDAnalysis as mda
+import pytest
+from click.testing import CliRunner
+
+from mdakit_tensors import data
+from mdakit_tensors.cli.main import main
+
+
+@pytest.fixture(scope="session")
+def reference_data():
+    """Inputs and outputs of TensorCalculator and SOP-GPU, which their licences keep out of here."""
+    default = Path(__file__).parents[2] / "shared" / "data"
+    folder = Path(os.environ.get("TENSORS_REFERENCE_DATA", default))
+    if not (folder / "ww").is_dir():
+        pytest.skip("TensorCalculator's example files are absent; set TENSORS_REFERENCE_DATA")
+    return folder
+
+
+@pytest.fixture
+def ww(reference_data):
+    folder = reference_data / "ww"
+    return mda.Universe(str(folder / "ww1.top"), str(folder / "ww1_1_pull_T300K.dcd"))
+
+
+@pytest.fixture
+def pulled():
+    return data.universe()
+
+
+@pytest.fixture(
+    params=[
+        {"backend": "serial", "n_parts": 3},
+        {"backend": "multiprocessing", "n_workers": 2},
+        {"backend": "multiprocessing", "n_workers": 3, "n_parts": 5},
+        {"backend": "dask", "n_workers": 2},
+    ],
+    ids=lambda options: "-".join(map(str, options.values())),
+)
+def backend(request):
+    return request.param
+
+
+@pytest.fixture
+def tensors(tmp_path, monkeypatch):
+    """Runs the command in an empty folder, and checks whether it succeeds."""
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, ok=True):
+        result = CliRunner().invoke(main, [str(argument) for argument in arguments], catch_exceptions=False)
+        assert (result.exit_code == 0) == ok, result.output
+        return result.output
+
+    return run
+
+
+@pytest.fixture
+def example(tmp_path):
+    """The bundled example, as u.pdb, u.top and u.dcd in the test's folder."""
+    for path in (data.STRUCTURE, data.TOPOLOGY, data.TRAJECTORY):
+        shutil.copy(path, tmp_path / f"u{Path(path).suffix}")
+    return tmp_path
