@@ -4,7 +4,7 @@ from importlib.metadata import version
 
 from . import mechanics
 from .analysis.energy import AtomicEnergy
-from .analysis.strain import DeformationGradient, GreenStrain, Stretch
+from .analysis.strain import DeformationGradient, FiniteStrain, GreenStrain, Stretch
 from .analysis.stress import CauchyStress, SphericalStress
 from .analysis.together import Together
 from .analysis.undefined import UndefinedValueWarning
@@ -22,6 +22,7 @@ __all__ = [
     "CauchyStress",
     "DeformationGradient",
     "Field",
+    "FiniteStrain",
     "ForceField",
     "FormatError",
     "GreenStrain",

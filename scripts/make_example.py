@@ -96,7 +96,7 @@ def main():
         writer = PDBWriter(
             stream, data.STRUCTURE, Labels.of(beads), model.topology.bonds, [credit], "standard"
         )
-        writer.write(start, np.tile([1.0, 0.0, 0.0], (len(start), 1)))
+        writer.write(start[None], np.tile([1.0, 0.0, 0.0], (1, len(start), 1)))
         writer.finish()
     timing = {"dt": STEP_PS * STEPS_PER_FRAME, "remarks": "Ubiquitin pulled apart in a SOP model"}
     with mda.Writer(data.TRAJECTORY, len(beads), **timing) as trajectory:

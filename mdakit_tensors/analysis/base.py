@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
@@ -12,13 +12,13 @@ from MDAnalysis.analysis.base import AnalysisBase, Results
 from MDAnalysis.lib.log import ProgressBar
 
 from ..field.lazy import BLOCK_BYTES
-from ..io.trajectory import returning_to_frame
+from ..io.trajectory import read_frame, returning_to_frame
 from ..kernels.jit import Array
 from ..kernels.threads import available_threads
 from .backends import execute, streams
 from .collect import Block, Collector, Sender
 from .inputs import whole_number
-from .undefined import UndefinedValueWarning, tally
+from .undefined import Tally, UndefinedValueWarning, combined, tally
 from .work import Work
 
 if TYPE_CHECKING:
@@ -91,7 +91,7 @@ class Analysis(AnalysisBase):
         for self._frame_index, frame in enumerate(frames.tolist()):
             for earlier in lagging:
                 earlier.fetch(trajectory, frame)
-            self._ts = trajectory[frame]
+            self._ts = read_frame(trajectory, frame)
             self.times[self._frame_index] = self._ts.time
             self._single_frame()
             if tick is not None:
@@ -232,6 +232,36 @@ class Analysis(AnalysisBase):
             analysis.frames, analysis.times, analysis.n_frames = (chosen, collectors[0].times, len(chosen))
         self._conclude()
         return self
+
+    def stream(
+        self,
+        frames: Iterable[int] | None = None,
+        *,
+        backend: str | BackendBase | None = None,
+        n_workers: int | None = None,
+        verbose: bool = False,
+    ) -> Generator[tuple[Array, dict["Measure", dict[str, Array]]], None, None]:
+        """Give blocks of frames as they are computed, each with every analysis's arrays. None is kept."""
+        executor = self._choose_backend(backend, n_workers, False)
+        chosen, members = self._choose_frames(None, None, None, frames), self._members
+        length = self._block_length(len(chosen))
+        tasks = [
+            Task(start, chosen[start : start + length], length) for start in range(0, len(chosen), length)
+        ]
+        for member in members:
+            member._undefined = Tally()
+        with ProgressBar(verbose=verbose, total=len(chosen), unit="frame") as bar:
+            for outcome in self._outcomes(executor, [Sender()] * len(members), tasks, bar):
+                blocks = {member: block for member, (block,) in zip(members, outcome, strict=True)}
+                for member, block in blocks.items():
+                    member._undefined = combined([member._undefined, block.undefined])
+                yield (
+                    chosen[block.start :][:length],
+                    {member: block.values for member, block in blocks.items()},
+                )
+        for member in members:
+            member.frames, member.n_frames = chosen, len(chosen)
+        self._conclude()
 
     def _collectors(self, frames: Array) -> list[Collector]:
         return [Collector(member._shapes, len(frames)) for member in self._members]

@@ -1,20 +1,54 @@
 """The entry point, and the list of commands."""
 
+import atexit
+import difflib
+import gc
+import os
 from typing import Any
 
 import click
 
+from .config_run import run_config
 from .demo import demo
+from .measures import energy, strain, stress
 from .reporting import plain_messages
+from .starting import init, topology
+
+_OWN_OPTIONS = ("-h", "--help", "--version")
 
 
 class _Commands(click.Group):
+    def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
+        if args and args[0] not in (*self.commands, *_OWN_OPTIONS) and not ctx.resilient_parsing:
+            close = difflib.get_close_matches(args[0], self.commands, 1, 0.75)
+            if close and not os.path.exists(args[0]):
+                ctx.fail(f"{args[0]!r} is neither a config file nor a command. Did you mean {close[0]!r}?")
+            args = [run_config.name or "", *args]
+        return super().parse_args(ctx, args)
+
     def invoke(self, ctx: click.Context) -> Any:
+        atexit.register(gc.freeze)  # collecting Numba's objects at exit would take a third of a second
         with plain_messages():
             return super().invoke(ctx)
 
 
-@click.group(cls=_Commands, commands=[demo], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    "tensors",
+    cls=_Commands,
+    commands=[demo, energy, init, run_config, strain, stress, topology],
+    subcommand_metavar="FILE | COMMAND [ARGS]...",
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+)
 @click.version_option(package_name="mdakit-tensors", prog_name="tensors")
 def main() -> None:
-    """Energy, stress and strain from molecular trajectories."""
+    """Energy, stress and strain from molecular trajectories.
+
+    \b
+    Examples:
+      tensors demo
+      tensors config_file
+      tensors config_file --convention tensorcalculator --workers 4
+      tensors topology all_atom.pdb
+      tensors stress model.top run.dcd --select "resid 1-30" -o stress.pdb
+      tensors strain open.pdb closed.pdb --select "name CA" --cutoff 10 -o strain.pdb
+    """

@@ -10,6 +10,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import click
+from MDAnalysis.exceptions import SelectionError
 from numba.core import event
 
 # MDAnalysis warns of missing things that no result here depends on.
@@ -42,7 +43,9 @@ def describe(error: BaseException) -> str:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     # MDAnalysis wraps a parser's message in one about its classes.
     message = str(error).rpartition("\nError: ")[2].strip()
-    if message and isinstance(error, ValueError | TypeError | OSError | ImportError | MemoryError):
+    if message and isinstance(
+        error, ValueError | SelectionError | TypeError | OSError | ImportError | MemoryError
+    ):
         return message
     return f"{type(error).__name__}: {message}".rstrip(": ")
 

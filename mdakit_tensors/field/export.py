@@ -12,7 +12,8 @@ from ..io.labels import Labels
 from ..io.output import Outputs
 from ..io.pdb import PDBWriter
 from ..io.text import FilePath
-from ..io.tnsr import TnsrWriter
+from ..io.tnsr import TnsrWriter, line_starts
+from ..io.viewer_scripts import write_scripts
 from ..kernels.threads import available_threads
 from .columns import Columns, bonds_within, checked_scale, on_atoms
 from .coordinates import check_coordinates, snapshots
@@ -25,9 +26,14 @@ def site_labels(field: Field) -> Labels:
     return Labels.of(field.atoms if field.groups is None else field.groups.first_atoms)
 
 
+def is_coarse_grained(field: Field) -> bool:
+    """Whether the atoms are too few for each residue to be drawn as sticks."""
+    return len(field.atoms) < 3 * len(field.atoms.residues)
+
+
 def _write_tnsr(field: Field, path: Path) -> None:
     with Outputs() as outputs:
-        writer = TnsrWriter(outputs.open(path), site_labels(field), available_threads())
+        writer = TnsrWriter(outputs.open(path), line_starts(site_labels(field)), available_threads())
         for _, block in blocks(field.values):
             writer.write(block)
 
@@ -40,9 +46,10 @@ def _write_pdb(field: Field, path: Path, normal: ArrayLike | None, scale: float,
         labels, bonds = Labels.of(field.atoms), bonds_within(field.atoms)
         writer = PDBWriter(outputs.open(path), str(path), labels, bonds, columns.remarks(scales), style)
         for part, block in blocks(field.values):
-            for snapshot, values in zip(snapshots(field, part), scale * columns.of(block), strict=True):
-                writer.write(snapshot.positions, values, snapshot.dimensions)
+            positions, boxes, _ = zip(*snapshots(field, part), strict=True)
+            writer.write(np.array(positions), scale * columns.of(block), boxes)
         writer.finish(scales)
+        write_scripts(outputs, path, is_coarse_grained(field))
 
 
 _WHOLE_VALUE_WRITERS: dict[str, Callable[[Field, Path], None]] = {".tnsr": _write_tnsr}

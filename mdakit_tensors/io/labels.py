@@ -1,6 +1,7 @@
 """The names that files give to atoms."""
 
 from dataclasses import dataclass, fields
+from functools import lru_cache
 from itertools import pairwise
 from typing import Any, Self
 
@@ -106,6 +107,7 @@ class Labels:
         return Universe(self.topology(), to_guess=()).atoms
 
 
+@lru_cache(maxsize=4096)
 def fixed_width(text: str, width: int) -> str:
     """The text as one word of printable ASCII, cut to the width, so that it cannot shift a column."""
     text = text.strip()[:width]

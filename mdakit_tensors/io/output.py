@@ -33,6 +33,11 @@ class Outputs:
         self._drafts.append((stream, draft, target))
         return stream
 
+    def reserve(self, path: FilePath) -> Path:
+        """The draft's name, for a library that opens files itself."""
+        self.open(path).close()
+        return self._drafts[-1][1]
+
     def write_text(self, path: FilePath, text: str) -> None:
         self.open(path).write(text.encode())
 

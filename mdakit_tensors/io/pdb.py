@@ -4,6 +4,7 @@ import math
 import textwrap
 import warnings
 from collections.abc import Sequence
+from itertools import zip_longest
 from typing import IO
 
 import numpy as np
@@ -62,24 +63,26 @@ class PDBWriter:
         self._largest = np.zeros(3)
         stream.write(_remarks(remarks))
 
-    def write(self, positions: Array, values: Array, dimensions: Array | None = None) -> None:
-        """Append a frame: positions and values are both of shape (atoms, 3)."""
-        positions, values = (np.require(a, np.float64, ["C", "W"]) for a in (positions, values))
-        self._bad_coordinates += fill_columns(self._lines, 30, 8, 3, positions)
-        self._bad_coordinates += int(np.isnan(positions).sum())
-        self._clipped += fill_columns(self._lines, 54, 6, 2, values)
+    def write(self, positions: Array, values: Array, boxes: Sequence[Array | None] = ()) -> None:
+        """Append frames. Positions and values both have shape (frames, atoms, 3)."""
+        positions, values = (
+            np.require(a, np.float64, ["C", "W"]).reshape(-1, 3) for a in (positions, values)
+        )
+        frames = np.tile(self._lines, (len(values) // len(self._lines), 1, 1))
+        lines = frames.reshape(-1, _LINE_LENGTH)
+        self._bad_coordinates += fill_columns(lines, 30, 8, 3, positions) + int(np.isnan(positions).sum())
+        self._clipped += fill_columns(lines, 54, 6, 2, values)
         self._undefined += int(np.isnan(values).sum())
-        self._largest = np.maximum(self._largest, np.where(np.isfinite(values), abs(values), 0).max(0))
-        self._n_frames += 1
-        if dimensions is not None and max(dimensions[:3]) < 99_999:
-            self._stream.write(b"CRYST1%9.3f%9.3f%9.3f%7.2f%7.2f%7.2f P 1           1\n" % tuple(dimensions))
-        if self._standard:
-            self._stream.write(b"MODEL %8d\n" % self._n_frames)
-        self._stream.write(self._lines.data)
-        if self._standard:
-            self._stream.write(b"ENDMDL\n")
-        else:
-            self._stream.write((self._bonds if self._n_frames == 1 else b"") + b"END\n")
+        sizes = np.where(np.isfinite(values), abs(values), 0)
+        self._largest = np.maximum(self._largest, [column.max() for column in sizes.T])
+        for frame, box in zip_longest(frames, boxes):
+            self._n_frames += 1
+            if box is not None and max(box[:3]) < 99_999:
+                self._stream.write(b"CRYST1%9.3f%9.3f%9.3f%7.2f%7.2f%7.2f P 1           1\n" % tuple(box))
+            if self._standard:
+                self._stream.writelines([b"MODEL %8d\n" % self._n_frames, frame.data, b"ENDMDL\n"])
+            else:
+                self._stream.writelines([frame.data, self._bonds if self._n_frames == 1 else b"", b"END\n"])
 
     def finish(self, scales: Sequence[float] = (1.0, 1.0, 1.0)) -> None:
         """``scales`` are the factors that each column's values already carry."""

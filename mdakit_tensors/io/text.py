@@ -29,6 +29,8 @@ _NUMBER = re.compile(r"[+-]?([0-9]+(\.[0-9]*)?|\.[0-9]+)([eE][+-]?[0-9]+)?")
 class FormatError(ValueError):
     """A file cannot be read. The message has the file, the line and the cause."""
 
+    line = 0
+
 
 def quoted(text: str) -> str:
     """A user's text for a message: escaped, and cut if it is long."""
@@ -45,7 +47,9 @@ class Place(NamedTuple):
         return f"{self.path}, line {self.line}" if self.line else self.path
 
     def error(self, cause: str) -> FormatError:
-        return FormatError(f"{self}: {cause}")
+        error = FormatError(f"{self}: {cause}")
+        error.line = self.line
+        return error
 
     def integer(self, word: str, meaning: str) -> int:
         if not _INTEGER.fullmatch(word):

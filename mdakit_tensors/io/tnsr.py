@@ -4,6 +4,7 @@ import os
 import re
 import warnings
 from collections.abc import Iterator
+from functools import lru_cache
 from typing import IO, NamedTuple
 
 import numpy as np
@@ -19,42 +20,45 @@ _BLOCK_CHARACTERS = 1 << 20
 _LABEL = re.compile(r"atom\s*(\d{1,18})\s+(?:(\S+)\s+)?(-?\d{1,18})(?=\s|$)(.*)", re.IGNORECASE)
 
 
+@lru_cache(maxsize=4096)
 def _word(text: str, width: int) -> str:
     word = fixed_width(text, width).replace(".", "_")
-    return word.upper() if word.lower().lstrip("+-").startswith(("nan", "inf")) else word
+    return (word.upper() if word.lower().lstrip("+-").startswith(("nan", "inf")) else word).ljust(width)
+
+
+def line_starts(labels: Labels) -> list[str]:
+    """What comes before the values, for each atom."""
+    columns = labels.serials, labels.resnames, labels.resids, labels.chains, labels.segments_or_chains
+    return [
+        f"ATOM  {serial:5d} {_word(resname, 3)} {resid:4d} {_word(chain, 1)} {_word(segment, 4)} "
+        for serial, resname, resid, chain, segment in zip(*(c.tolist() for c in columns), strict=True)
+    ]
 
 
 class TnsrWriter:
     """Writes frames as they come."""
 
-    def __init__(self, stream: IO[bytes], labels: Labels, threads: int = 1) -> None:
+    def __init__(self, stream: IO[bytes], starts: list[str], threads: int = 1) -> None:
         self._stream, self._threads = stream, threads
-        columns = (labels.serials, labels.resnames, labels.resids, labels.chains, labels.segments_or_chains)
-        starts = [
-            f"ATOM  {serial:5d} {_word(resname, 3):<3} {resid:4d} {_word(chain, 1):1} {_word(segment, 4):<4} "
-            for serial, resname, resid, chain, segment in zip(*(c.tolist() for c in columns), strict=True)
-        ]
         self._labels = np.frombuffer("".join(starts).encode(), np.uint8)
         self._label_ends = np.cumsum([0, *map(len, starts)])
+        self._longest_label = int(np.diff(self._label_ends).max())
         self._text = np.empty(0, np.uint8)
 
     def write(self, values: Array) -> None:
         """Append frames of shape (frames, atoms, ...)."""
-        frames = np.require(values.reshape(*values.shape[:2], -1), np.float64, ["C", "W"])
-        n_rows, n_values = frames.shape[1:]
-        width = 11 if n_values in (3, 4) else 10
-        room = n_values * kernels.LONGEST_VALUE + 1
-        if len(self._text) < len(self._labels) + n_rows * room:
-            self._text = np.empty(len(self._labels) + n_rows * room, np.uint8)
+        n_frames, n_atoms = values.shape[:2]
+        rows = np.require(values.reshape(n_frames * n_atoms, -1), np.float64, ["C", "W"])
+        gap = int(rows.shape[1] in (3, 4))
+        room = self._longest_label + rows.shape[1] * kernels.LONGEST_VALUE + len("\nEND\n")
+        if len(self._text) < len(rows) * room:
+            self._text = np.empty(len(rows) * room, np.uint8)
 
-        def format_rows(start: int, stop: int, frame: Array) -> Array:
-            text = self._text[self._label_ends[start] + start * room :]
-            ends = self._label_ends[start : stop + 1]
-            return text[: kernels.format_tnsr(self._labels, ends, frame[start:stop], width, text)]
+        def format_rows(start: int, stop: int) -> Array:
+            text, labels = self._text[start * room :], (self._labels, self._label_ends)
+            return text[: kernels.format_tnsr(*labels, start % n_atoms, rows[start:stop], gap, text)]
 
-        for frame in frames:
-            self._stream.writelines(spread(format_rows, n_rows, self._threads, frame, grain=4096))
-            self._stream.write(b"END\n")
+        self._stream.writelines(spread(format_rows, len(rows), self._threads, grain=4096))
 
 
 def as_written(values: Array) -> Array:

@@ -23,6 +23,15 @@ def returning_to_frame(trajectory: Any) -> Iterator[None]:
             trajectory[frame]
 
 
+def read_frame(trajectory: Any, frame: int) -> Any:
+    """Go to the frame. Readers report a broken one as the end of the file, or with no message at all."""
+    try:
+        return trajectory[frame]
+    except (EOFError, StopIteration, OSError) as error:
+        cause = str(error) or "it is cut off or damaged"
+        raise OSError(f"cannot read frame {frame} of {trajectory.filename}: {cause}") from error
+
+
 def trajectory_of(atoms: Any) -> Any | None:
     """The atoms' trajectory, or None if their Universe has no coordinates."""
     return getattr(atoms.universe, "_trajectory", None)

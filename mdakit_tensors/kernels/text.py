@@ -9,6 +9,7 @@ from .jit import Array, inline, kernel
 
 _SPACE, _NEWLINE, _PLUS, _MINUS, _POINT, _ZERO, _NINE, _E = b" \n+-.09e"
 _NAN, _INF, _ATOM, _END = (tuple(word) for word in (b"nan", b"inf", b"atom", b"end"))
+_END_OF_FRAME = tuple(b"END\n")
 _LOWER_CASE = 32  # the bit that makes an ASCII letter lower case
 _POWERS = 10.0 ** np.arange(23)  # all that a double holds exactly
 _THREE_DIGITS = np.frombuffer(b"".join(b"%03d" % n for n in range(1000)), np.uint8).reshape(-1, 3)
@@ -70,19 +71,19 @@ def _write_wide_value(text: Array, at: int, value: float, width: int) -> int:
 
 
 @kernel
-def format_tnsr(labels: Array, label_ends: Array, values: Array, width: int, text: Array) -> int:
-    """Write a line for each row of values, after its label; give the number of bytes.
+def format_tnsr(labels: Array, label_ends: Array, atom: int, values: Array, gap: int, text: Array) -> int:
+    """Write a line for each row of values, from this atom on and frame after frame; give the bytes.
 
-    Values have five decimals and ``width`` columns, or more where they need them to stay apart.
-    Row k's label is ``labels[label_ends[k]:label_ends[k + 1]]``.
+    Values have five decimals and ten columns, or more where they need them to stay apart. Those
+    after the first have ``gap`` more. Atom k's label is ``labels[label_ends[k]:label_ends[k + 1]]``.
     """
     at = uint64(0)
     for row in range(len(values)):
-        for k in range(uint64(label_ends[row]), uint64(label_ends[row + 1])):
+        for k in range(uint64(label_ends[atom]), uint64(label_ends[atom + 1])):
             text[at] = labels[k]
             at += uint64(1)
         for column in range(values.shape[1]):
-            value = values[row, column]
+            value, width = values[row, column], 10 + gap if column else 10
             negative = math.copysign(1.0, value) < 0
             size = np.rint(abs(value) * 1e5)
             if not size < (1e7 if negative else 1e8):
@@ -104,6 +105,11 @@ def format_tnsr(labels: Array, label_ends: Array, values: Array, width: int, tex
             at += uint64(10)
         text[at] = _NEWLINE
         at += uint64(1)
+        atom += 1
+        if atom == len(label_ends) - 1:
+            for k in range(4):
+                text[at + uint64(k)] = _END_OF_FRAME[k]
+            atom, at = 0, at + uint64(4)
     return int64(at)
 
 

@@ -1,0 +1,245 @@
+"""``tensors energy``, ``stress`` and ``strain``: one measure, with no config."""
+
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+import numpy as np
+from MDAnalysis import AtomGroup, Universe
+
+from ..analysis.energy import AtomicEnergy
+from ..analysis.measure import Measure
+from ..analysis.strain import DeformationGradient, FiniteStrain, Stretch
+from ..analysis.stress import CauchyStress, SphericalStress
+from ..field import Field
+from ..field.export import EXTENSIONS, extension_of
+from ..io.pdb import STYLES
+from ..io.trajectory import trajectory_of
+from ..units import ENERGY_UNITS, STRESS_UNITS
+from .loading import INPUT, forcefield_options, load_forcefield, open_universe, system_arguments
+from .paths import refuse_conflicts
+from .running import backend_of, backend_options, with_options
+
+_SCALARS = {"von-mises": Field.von_mises, "hydrostatic": Field.hydrostatic, "max-shear": Field.max_shear}
+
+frame_options = with_options(
+    click.option("--start", type=int, help="The first frame, counted from 0."),
+    click.option("--stop", type=int, help="The frame to stop before."),
+    click.option("--step", type=click.IntRange(min=1), help="Take every so many frames."),
+    click.option("--pbc/--no-pbc", default=None, help="Periodic boundaries.  [default: if there is a box]"),
+)
+terms_option = click.option(
+    "--terms",
+    callback=lambda _, __, text: text and text.replace(",", " ").split(),
+    help="The terms to sum, such as covalent,native or bonded.  [default: all]",
+)
+_common_options = with_options(
+    system_arguments,
+    click.option(
+        "-o",
+        "--output",
+        "outputs",
+        type=click.Path(path_type=Path),
+        multiple=True,
+        required=True,
+        help=f"A file to write ({', '.join(EXTENSIONS)}). May be repeated.",
+    ),
+    click.option("--select", default="all", help="The atoms to report, as an MDAnalysis selection."),
+    frame_options,
+    click.option("--by", type=click.Choice(["residues", "segments"]), help="Combine the atoms of each."),
+    click.option("--mean", is_flag=True, help="Write the mean over time."),
+    click.option("--scale", default=1.0, help="A factor for the values written."),
+    click.option(
+        "--style", type=click.Choice(STYLES), default="standard", help="How a PDB file ends its frames."
+    ),
+    backend_options,
+)
+_tensor_options = with_options(
+    click.option("--normal", type=float, nargs=3, help="In a PDB file, write normal and shear values."),
+    click.option("--scalar", type=click.Choice(list(_SCALARS)), help="Write this instead of the tensor."),
+)
+
+
+def run_frames(analysis: Measure, options: dict[str, Any]) -> None:
+    frames = {name: options[name] for name in ("start", "stop", "step")}
+    available = len(analysis.atoms.universe.trajectory)
+    if not range(available)[slice(*frames.values())]:
+        raise ValueError(f"--start and --stop select none of the trajectory's {available} frames")
+    with backend_of(options) as backend:
+        analysis.run(**frames, **backend, verbose=sys.stderr.isatty())
+
+
+def _check_outputs(options: dict[str, Any]) -> None:
+    inputs = [options.get(name) for name in ("topology", "forcefield", "reference")]
+    refuse_conflicts([*inputs, *options["trajectory"]], options["outputs"])
+    extensions = [extension_of(path) for path in options["outputs"]]
+    if options.get("normal") and (
+        ".pdb" not in extensions or options["scalar"] or not any(options["normal"])
+    ):
+        raise ValueError(
+            "--normal takes a direction that is not zero, and applies to a tensor in a .pdb file"
+        )
+    if not np.isfinite(options["scale"]) or options["scale"] == 0:
+        raise ValueError("--scale must be a finite number other than 0")
+
+
+def _measure_and_write(make: Callable[..., Measure], options: dict[str, Any]) -> None:
+    _check_outputs(options)
+    atoms = open_universe(options["topology"], options["trajectory"]).select_atoms(options["select"])
+    if not len(atoms):
+        raise ValueError(f"the selection {options['select']!r} is empty")
+    analysis = make(atoms, pbc=options["pbc"])
+    run_frames(analysis, options)
+    field = analysis.fields[options["result"]] if options.get("result") else analysis.field
+    if options["by"]:
+        how = "sum" if field.name == "energy" else "mean" if field.volumes is None else "volume"
+        field = field.by(options["by"], how)
+    if options["mean"]:
+        field = field.mean()
+    if options.get("scalar"):
+        field = _SCALARS[options["scalar"]](field)
+    for path in options["outputs"]:
+        normal = options.get("normal") if extension_of(path) == ".pdb" else None
+        field.write(path, normal=normal, scale=options["scale"], style=options["style"])
+    sign = "" if field.name in ("energy", "d2min", "condition") else " Tension and extension are positive."
+    click.echo(f"Wrote {repr(field)[8:-1]}, to {', '.join(map(str, options['outputs']))}.{sign}")
+
+
+def _forcefield(options: dict[str, Any]) -> Any:
+    return load_forcefield(options["topology"], options["forcefield"], options["settings"])
+
+
+def number_or_name(_: Any, __: Any, text: str | None) -> float | str | None:
+    try:
+        return None if text is None else float(text)
+    except ValueError:
+        return text
+
+
+@click.command()
+@_common_options
+@forcefield_options
+@terms_option
+@click.option("--unit", type=click.Choice(list(ENERGY_UNITS)), default="kJ/mol", show_default=True)
+def energy(terms: list[str] | None, unit: str, **options: Any) -> None:
+    """Potential energy of each atom.
+
+    \b
+    Examples:
+      tensors energy ww.top pull.dcd -o energy.tnsr
+      tensors energy ww.top pull.dcd --terms native --mean -o contacts.pdb
+    """
+
+    def make(atoms: AtomGroup, **common: Any) -> Measure:
+        return AtomicEnergy(atoms, _forcefield(options), terms=terms, unit=unit, **common)
+
+    _measure_and_write(make, options)
+
+
+@click.command()
+@_common_options
+@forcefield_options
+@terms_option
+@_tensor_options
+@click.option("--unit", type=click.Choice(list(STRESS_UNITS)), default="MPa", show_default=True)
+@click.option("--volume", callback=number_or_name, help="effective, box, vdw, voronoi, or a number of Å³.")
+@click.option("--kinetic", is_flag=True, help="Add the kinetic term, from the trajectory's velocities.")
+@click.option("--spherical", is_flag=True, help="Lateral, shear and radial stress about the centroid.")
+def stress(
+    terms: list[str] | None, unit: str, volume: Any, kinetic: bool, spherical: bool, **options: Any
+) -> None:
+    """Cauchy stress of each atom. Tension is positive.
+
+    \b
+    Examples:
+      tensors stress ww.top pull.dcd --normal 1 0 0 -o stress.pdb
+      tensors stress capsid.top indent.dcd --spherical --step 10 -o shell.tnsr
+    """
+    if spherical and (kinetic or options["normal"] or options["scalar"]):
+        raise click.UsageError("--spherical goes with none of --kinetic, --normal and --scalar")
+
+    def make(atoms: AtomGroup, **common: Any) -> Measure:
+        common |= {"terms": terms, "unit": unit, "volume": volume}
+        if spherical:
+            return SphericalStress(atoms, _forcefield(options), **common)
+        return CauchyStress(atoms, _forcefield(options), kinetic=kinetic, **common)
+
+    _measure_and_write(make, options)
+
+
+def _reference(atoms: AtomGroup, fit: dict[str, Any], options: dict[str, Any]) -> AtomGroup | None:
+    path, frame, universe = options["reference"], options["ref_frame"], atoms.universe
+    two_structures = len(options["trajectory"]) == 1 and len(universe.trajectory) == 1
+    if path is None and frame is None and two_structures and not fit["lag"]:
+        path = options["topology"] if trajectory_of(Universe(options["topology"]).atoms) else None
+    if frame is not None:
+        fit["ref_frame"] = frame
+    if path is None:
+        click.echo(
+            f"Reference: {fit['lag']} frames earlier." if fit["lag"] else f"Reference: frame {frame or 0}."
+        )
+        return None
+    click.echo(f"Reference: {path}.")
+    reference = Universe(path)
+    return (
+        reference
+        if len(reference.atoms) == len(universe.atoms)
+        else reference.select_atoms(options["select"])
+    )
+
+
+@click.command()
+@_common_options
+@forcefield_options
+@_tensor_options
+@click.option(
+    "--cutoff", type=float, help="Neighbours are within this many Å.  [default: a SOP model's pairs]"
+)
+@click.option("--reference", type=INPUT, help="The undeformed structure.")
+@click.option("--ref-frame", type=int, help="Or this frame.  [default: 0, or the first of two structures]")
+@click.option("--lag", type=int, help="Or the frame this many before each.")
+@click.option(
+    "--neighbors", type=click.Choice(["reference", "current"]), default="reference", show_default=True
+)
+@click.option(
+    "--weights", type=click.Choice(["uniform", "spline"]), help="Of the neighbours within the cutoff."
+)
+@click.option("--affine", is_flag=True, help="Remove the box's own deformation first.")
+@click.option("--dimensions", type=click.IntRange(2, 3), default=3, help="2 ignores z.")
+@click.option("--max-condition", type=float, help="Give NaN where the fit's condition number is above this.")
+@click.option(
+    "--kind",
+    default="green",
+    show_default=True,
+    callback=number_or_name,
+    help="green, biot, hencky, almansi, a Seth-Hill exponent, gradient, stretch or left-stretch.",
+)
+@click.option(
+    "--result", type=click.Choice(["d2min", "condition"]), help="Write this result of the fit instead."
+)
+def strain(kind: str | float, **options: Any) -> None:
+    """Local strain of each atom. With --cutoff it needs no force field.
+
+    \b
+    Examples:
+      tensors strain open.pdb closed.pdb --select "name CA" --cutoff 10 -o strain.pdb
+      tensors strain top.psf run.dcd --cutoff 8 --lag 10 --scalar von-mises -o shear.tnsr
+    """
+    names = ("cutoff", "lag", "neighbors", "weights", "affine", "dimensions", "max_condition")
+    fit = {name: options[name] for name in names}
+    if options["result"] and (options["normal"] or options["scalar"]):
+        raise click.UsageError("--result is not a tensor, so it takes neither --normal nor --scalar")
+
+    def make(atoms: AtomGroup, **common: Any) -> Measure:
+        if fit["cutoff"] is None and (options["forcefield"] or options["settings"]):
+            common["forcefield"] = _forcefield(options)
+        reference = _reference(atoms, fit, options)
+        if kind == "gradient":
+            return DeformationGradient(atoms, reference, **fit, **common)
+        if kind in ("stretch", "left-stretch"):
+            return Stretch(atoms, reference, side="right" if kind == "stretch" else "left", **fit, **common)
+        return FiniteStrain(atoms, reference, kind=kind, **fit, **common)
+
+    _measure_and_write(make, options)

@@ -1,0 +1,24 @@
+"""Other programs. A test skips without one, unless TENSORS_REQUIRE_PEERS is set, as it is in CI."""
+
+import importlib
+import os
+import shutil
+
+import pytest
+
+
+def absent(name, reason):
+    if os.environ.get("TENSORS_REQUIRE_PEERS"):
+        pytest.fail(f"{name} is required here: {reason}", pytrace=False)
+    pytest.skip(f"{name} is not available: {reason}", allow_module_level=True)
+
+
+def module(name):
+    try:
+        return importlib.import_module(name)
+    except (ImportError, OSError) as error:
+        absent(name, error)
+
+
+def program(*names):
+    return next(filter(None, map(shutil.which, names)), None) or absent(names[0], "it is not on the PATH")

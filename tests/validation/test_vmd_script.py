@@ -1,0 +1,35 @@
+"""The VMD script, under Tcl with stand-ins for VMD's commands."""
+
+import subprocess
+
+import numpy as np
+import peers
+import pytest
+
+import mdakit_tensors as mt
+
+STAND_INS = """
+proc mol {args} { if {[lindex $args 0] eq "new" && ![file isfile [lindex $args 1]]} { error "no file" } }
+proc color {args} {}
+proc atomselect {args} { return selection }
+proc selection {command args} {
+    if {$command eq "frame"} { set ::frame [lindex $args 0] }
+    if {$command eq "set"} { puts "[lindex $args 0] $::frame [lindex $args 1]" }
+}
+source [lindex [glob moved/*.tcl] 0]
+"""
+
+
+@pytest.mark.parametrize("style", ["standard", "vmd"])
+@pytest.mark.parametrize(("arguments", "column"), [([], 0), (["beta"], 1), (["charge"], 2)])
+def test_each_atom_and_frame_gets_its_value(pulled, tmp_path, style, arguments, column):
+    values = np.random.default_rng(0).normal(0, 400, (3, 76, 3)).round()
+    field = mt.Field(values, [0, 9, 99], np.zeros(3), pulled.atoms, "stress", "MPa")
+    field.write(tmp_path / "first" / "a [exit 3] $x {b @NAME@.pdb", style=style)
+    (tmp_path / "first").rename(tmp_path / "moved")
+    (tmp_path / "vmd.tcl").write_text(STAND_INS)
+    command = [peers.program("tclsh"), "vmd.tcl", *arguments]
+    output = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=True).stdout
+    rows = np.array([line.split()[1:] for line in output.splitlines() if line.startswith("user")], float)
+    assert rows[:, 0].tolist() == [0, 1, 2]
+    np.testing.assert_array_equal(rows[:, 1:], values[..., column])
