@@ -4,6 +4,7 @@ from importlib.metadata import version
 
 from . import mechanics
 from .analysis.energy import AtomicEnergy
+from .analysis.finite_stress import FiniteStress
 from .analysis.strain import DeformationGradient, FiniteStrain, GreenStrain, Stretch
 from .analysis.stress import CauchyStress, SphericalStress
 from .analysis.together import Together
@@ -23,6 +24,7 @@ __all__ = [
     "DeformationGradient",
     "Field",
     "FiniteStrain",
+    "FiniteStress",
     "ForceField",
     "FormatError",
     "GreenStrain",

@@ -97,8 +97,8 @@ class Analysis(AnalysisBase):
             if tick is not None:
                 tick()
         blocks = []
-        for member, arrays in zip(self._members, self._rows, strict=True):
-            undefined = tally(arrays[0], frames, member._first_defined_frame)
+        for member in self._members:
+            undefined = tally(member.results[member._witness], frames, member._first_defined_frame)
             blocks.append(Block(start, self.times, undefined, dict(member.results)))
             member.results = Results()
         self._rows = []

@@ -70,6 +70,11 @@ class Measure(Analysis):
         raise NotImplementedError
 
     @property
+    def _witness(self) -> str:
+        """The result to count undefined values in: the main one, or a smaller one that is NaN with it."""
+        return next(iter(self._outputs))
+
+    @property
     def _members(self) -> Sequence["Measure"]:
         return (self,)
 

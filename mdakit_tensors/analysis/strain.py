@@ -11,10 +11,10 @@ from ..field.groups import checked_atoms
 from ..forcefields.base import ForceField
 from ..kernels import tensors as kernels
 from ..kernels.jit import Array
-from ..kernels.threads import spread
-from .fitting import FitSettings, Weights, make_settings, neighbor_model, shared_fit
-from .inputs import FIRST_FRAME
+from .fitters import shared_fitter
+from .fitting import FitSettings, Weights, make_settings, neighbor_model
 from .measure import TENSOR, Measure, Options, Output
+from .reference import FIRST_FRAME
 from .undefined import bad_coordinates, configuration_of
 from .work import Work
 
@@ -29,6 +29,7 @@ class FitOptions(Options, total=False):
     weights: Weights
     affine: bool
     dimensions: int
+    max_misfit: float | None
     max_condition: float | None
     inverse: bool
 
@@ -38,11 +39,14 @@ def explain_fit(ts: Any, settings: FitSettings, column: int, mostly: bool) -> st
     now = configuration_of(ts, settings.indices, settings.axes)
     if cause := bad_coordinates(now, row, settings.indices):
         return cause
-    if settings.reference and (cause := bad_coordinates(settings.reference, row, settings.indices)):
+    if settings.reference.fixed and (
+        cause := bad_coordinates(settings.reference.fixed, row, settings.indices)
+    ):
         return f"in the reference, {cause}"
     cause = "its neighbours are too few, or lie in a line or a flat plane, so the fit is singular"
-    if settings.max_condition < np.inf:
-        return f"its condition number is above max_condition={settings.max_condition:g}, or {cause}"
+    limits = zip(("max_misfit", "max_condition"), settings.limits, strict=True)
+    if exceeded := " or ".join(f"{name}={limit:g}" for name, limit in limits if limit < np.inf):
+        return f"its fit exceeds {exceeded}, or {cause}"
     if settings.cutoff and mostly:
         cause += (
             f". Most atoms are undefined: the cutoff of {settings.cutoff:g} is in Å, not nm, and a flat "
@@ -69,6 +73,7 @@ class FitMeasure(Measure):
         affine: bool = False,
         dimensions: int = 3,
         forcefield: ForceField | None = None,
+        max_misfit: float | None = None,
         max_condition: float | None = None,
         inverse: bool = False,
         **options: Unpack[Options],
@@ -76,49 +81,51 @@ class FitMeasure(Measure):
         atoms = checked_atoms(atoms)
         binding = neighbor_model(atoms, cutoff, forcefield)
         super().__init__(atoms, None if binding is None else binding.forcefield, **options)
-        self._fit = make_settings(
-            atoms,
-            self._axes,
-            binding,
-            reference,
-            ref_frame=ref_frame,
-            lag=lag,
-            cutoff=cutoff,
-            neighbors=neighbors,
-            weights=weights,
-            affine=affine,
-            dimensions=dimensions,
-            max_condition=max_condition,
-            inverse=inverse,
-        )
-        self._first_defined_frame, self._dimensions = self._fit.lag, dimensions
+        fit = {
+            "ref_frame": ref_frame,
+            "lag": lag,
+            "cutoff": cutoff,
+            "neighbors": neighbors,
+            "weights": weights,
+            "affine": affine,
+            "dimensions": dimensions,
+            "max_misfit": max_misfit,
+            "max_condition": max_condition,
+            "inverse": inverse,
+        }
+        self._fit = make_settings(atoms, self._axes, binding, reference, fit)
+        self._first_defined_frame, self._dimensions = self._fit.reference.lag, dimensions
         self._outputs = {
             self._main[0]: Output(TENSOR, "", self._main[1]),
             "d2min": Output((), "Å^2", "D²min"),
+            "misfit": Output((), "", "relative misfit"),
             "condition": Output((), "", "condition number"),
         }
 
-    def _convert(self, start: int, stop: int, gradients: Array, out: Array) -> None:
-        """Fill these rows of the main result from those of F. Both have nine columns."""
-        out[start:stop] = gradients[start:stop]
+    @property
+    def _witness(self) -> str:
+        return "d2min" if self._fit.limits == (np.inf, np.inf) else self._main[0]
+
+    def _convert(self, gradients: Array, out: Array) -> None:
+        """Fill rows of the main result from those of F. Both have nine columns."""
+        out[:] = gradients
 
     def _connect(self, work: Work) -> Callable[..., None]:
-        fit = shared_fit(work, self._fit)
+        fitter = shared_fitter(work, self._fit)
 
-        def fill(start: int, stop: int, tensors: Array, d2min: Array, condition: Array) -> None:
-            self._convert(start, stop, fit.gradient, tensors)
-            d2min[start:stop], condition[start:stop] = (
-                fit.d2min[start:stop, 0],
-                fit.condition[start:stop, 0],
-            )
+        def measure(tensors: Array, d2min: Array, misfit: Array, condition: Array) -> None:
+            def consume(rows: slice, gradients: Array, quality: Array) -> None:
+                self._convert(gradients, tensors[rows].reshape(-1, 9))
+                d2min[rows], misfit[rows], condition[rows] = quality.T
 
-        def measure(tensors: Array, *scalars: Array) -> None:
-            spread(fill, len(tensors), work.threads, tensors.reshape(-1, 9), *scalars, grain=4096)
+            fitter.feed(consume)
 
         return measure
 
     def _explain(self, ts: Any, column: int) -> str:
-        mostly = 2 * self._undefined.number > len(self.atoms) * int(np.sum(self.frames >= self._fit.lag))
+        mostly = 2 * self._undefined.number > len(self.atoms) * int(
+            np.sum(self.frames >= self._fit.reference.lag)
+        )
         return explain_fit(ts, self._fit, column, mostly)
 
 
@@ -152,8 +159,8 @@ class DeformationGradient(FitMeasure):
         2 ignores z, for monolayers and flat systems. Then ``F[2, 2]`` is 1.
     forcefield
         The SOP model, if the Universe did not bring it.
-    max_condition
-        Report NaN where ``results.condition`` is above this.
+    max_misfit, max_condition
+        Report F as NaN where ``results.misfit`` or ``results.condition`` is above this.
     inverse
         Fit the map from the frame to the reference instead, with the same neighbours.
 
@@ -163,6 +170,10 @@ class DeformationGradient(FitMeasure):
         Shape (frames, atoms, 3, 3).
     results.d2min
         The fit's weighted sum of squared residuals in Å², shape (frames, atoms).
+    results.misfit
+        ``√(D²min / Σ w R²)``, shape (frames, atoms): the part of the neighbours' motion that F does
+        not describe, relative to their distance. Above about 0.3 they have slid or torn apart, and
+        F is not a strain of any material.
     results.condition
         ``√(tr D tr D⁻¹)/3``, shape (frames, atoms): 1 where the neighbours spread evenly in all
         directions, and large where they are nearly flat, so that noise passes for strain.
@@ -186,7 +197,7 @@ class GreenStrain(FitMeasure):
     ----------
     results.strain
         Shape (frames, atoms, 3, 3).
-    results.d2min, results.condition
+    results.d2min, results.misfit, results.condition
         As for :class:`DeformationGradient`.
 
     Examples
@@ -200,8 +211,8 @@ class GreenStrain(FitMeasure):
 
     _main = "strain", "Green strain"
 
-    def _convert(self, start: int, stop: int, gradients: Array, out: Array) -> None:
-        kernels.green_strain(start, stop, gradients, out)
+    def _convert(self, gradients: Array, out: Array) -> None:
+        kernels.green_strain(0, len(out), gradients, out)
 
 
 class Stretch(FitMeasure):
@@ -213,7 +224,7 @@ class Stretch(FitMeasure):
     ----------
     results.stretch
         Shape (frames, atoms, 3, 3).
-    results.d2min, results.condition
+    results.d2min, results.misfit, results.condition
         As for :class:`DeformationGradient`.
     """
 
@@ -230,8 +241,8 @@ class Stretch(FitMeasure):
         self._main = "stretch", f"{side} stretch"
         super().__init__(atoms, reference, forcefield=forcefield, **options)
 
-    def _convert(self, start: int, stop: int, gradients: Array, out: Array) -> None:
-        kernels.stretch(start, stop, gradients, self._left, out)
+    def _convert(self, gradients: Array, out: Array) -> None:
+        kernels.stretch(0, len(out), gradients, self._left, out)
 
 
 class FiniteStrain(FitMeasure):
@@ -244,7 +255,7 @@ class FiniteStrain(FitMeasure):
     ----------
     results.strain
         Shape (frames, atoms, 3, 3).
-    results.d2min, results.condition
+    results.d2min, results.misfit, results.condition
         As for :class:`DeformationGradient`.
 
     Examples
@@ -269,9 +280,13 @@ class FiniteStrain(FitMeasure):
         self._main = "strain", f"{name} strain"
         super().__init__(atoms, reference, forcefield=forcefield, **options)
 
-    def _convert(self, start: int, stop: int, gradients: Array, out: Array) -> None:
-        strains = mechanics.finite_strain(gradients[start:stop].reshape(-1, 3, 3), self.kind)
-        out[start:stop] = strains.reshape(-1, 9)
+    @property
+    def _witness(self) -> str:
+        return "strain"
+
+    def _convert(self, gradients: Array, out: Array) -> None:
+        strains = mechanics.finite_strain(gradients.reshape(-1, 3, 3), self.kind)
+        out[:] = strains.reshape(-1, 9)
 
     def _explain(self, ts: Any, column: int) -> str:
         cause = super()._explain(ts, column)

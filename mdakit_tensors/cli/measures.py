@@ -103,7 +103,7 @@ def _measure_and_write(make: Callable[..., Measure], options: dict[str, Any]) ->
     for path in options["outputs"]:
         normal = options.get("normal") if extension_of(path) == ".pdb" else None
         field.write(path, normal=normal, scale=options["scale"], style=options["style"])
-    sign = "" if field.name in ("energy", "d2min", "condition") else " Tension and extension are positive."
+    sign = "" if field.name == "energy" or options.get("result") else " Tension and extension are positive."
     click.echo(f"Wrote {repr(field)[8:-1]}, to {', '.join(map(str, options['outputs']))}.{sign}")
 
 
@@ -208,6 +208,7 @@ def _reference(atoms: AtomGroup, fit: dict[str, Any], options: dict[str, Any]) -
 )
 @click.option("--affine", is_flag=True, help="Remove the box's own deformation first.")
 @click.option("--dimensions", type=click.IntRange(2, 3), default=3, help="2 ignores z.")
+@click.option("--max-misfit", type=float, help="Give NaN where the fit's relative misfit is above this.")
 @click.option("--max-condition", type=float, help="Give NaN where the fit's condition number is above this.")
 @click.option(
     "--kind",
@@ -217,7 +218,9 @@ def _reference(atoms: AtomGroup, fit: dict[str, Any], options: dict[str, Any]) -
     help="green, biot, hencky, almansi, a Seth-Hill exponent, gradient, stretch or left-stretch.",
 )
 @click.option(
-    "--result", type=click.Choice(["d2min", "condition"]), help="Write this result of the fit instead."
+    "--result",
+    type=click.Choice(["d2min", "misfit", "condition"]),
+    help="Write this result of the fit instead.",
 )
 def strain(kind: str | float, **options: Any) -> None:
     """Local strain of each atom. With --cutoff it needs no force field.
@@ -227,7 +230,7 @@ def strain(kind: str | float, **options: Any) -> None:
       tensors strain open.pdb closed.pdb --select "name CA" --cutoff 10 -o strain.pdb
       tensors strain top.psf run.dcd --cutoff 8 --lag 10 --scalar von-mises -o shear.tnsr
     """
-    names = ("cutoff", "lag", "neighbors", "weights", "affine", "dimensions", "max_condition")
+    names = ("cutoff", "lag", "neighbors", "weights", "affine", "dimensions", "max_misfit", "max_condition")
     fit = {name: options[name] for name in names}
     if options["result"] and (options["normal"] or options["scalar"]):
         raise click.UsageError("--result is not a tensor, so it takes neither --normal nor --scalar")

@@ -91,6 +91,10 @@ class ForceField(ABC):
                 raise ValueError(f"unknown term {name!r}; choose from {', '.join(known)}")
         return frozenset(term for name in names for term in known[name])
 
+    def many_body_terms(self, terms: frozenset[str]) -> list[str]:
+        """Those of the terms that are not sums of direct forces between pairs."""
+        return []
+
     def explain(self, configuration: Configuration, atom: int) -> str | None:
         """A cause particular to this force field for which the atom's sums are undefined."""
         return None

@@ -13,7 +13,7 @@ from ..io.sop_top import SOPTopology, read_sop_top, write_sop_top
 from ..io.text import FilePath
 from ..kernels import sop as kernels
 from ..kernels.box import Configuration, shorten, take_points
-from ..kernels.fit import FramePair, empty_fit
+from ..kernels.fit import Fit, FramePair, empty_fit
 from ..kernels.grid import NO_GRID, Grid, build_grid
 from ..kernels.jit import Array, Pinned
 from ..kernels.neighbors import NO_PARTNERS, Partners, both_ways, entries_of, make_scratch, pair_blocks
@@ -217,7 +217,7 @@ class SOPCalculator(Calculator):
             self._sums.virial,
             self._sums.radius[:, 0],
         )
-        self.fit = empty_fit(0)
+        self._fit = empty_fit(0)
         self._kernel = Pinned(kernels.sop_sums)
         self._no_search = quad_scratch(make_scratch(0))
 
@@ -225,8 +225,9 @@ class SOPCalculator(Calculator):
         covalent, native, repulsive = (term in terms for term in SOP.terms)
         self._request = self._request._replace(forces=True, terms=(covalent, native, repulsive))
 
-    def want_fit(self, weights: tuple[float, float, float]) -> None:
-        """Also fill ``fit``, which the caller sets, in each update."""
+    def want_fit(self, weights: tuple[float, float, float], fit: Fit) -> None:
+        """Also fill ``fit`` in each update."""
+        self._fit = fit
         self._request = self._request._replace(fit=True, weights=weights)
 
     def update(
@@ -245,7 +246,7 @@ class SOPCalculator(Calculator):
     def _sum_chunk(self, start: int, stop: int, frame: tuple[FramePair, Grid, Array]) -> None:
         scratch = quad_scratch(make_scratch(len(frame[2]))) if self._beads.searching else self._no_search
         system = self._potentials, self._beads, self._request
-        self._kernel(start, stop, system, frame, scratch, self._sums, self.fit)
+        self._kernel(start, stop, system, frame, scratch, self._sums, self._fit)
 
     def _pairs(self, configuration: Configuration, term: int) -> Iterator[tuple[Array, ...]]:
         """Blocks of each pair's row, other atom, vector, length and depth."""

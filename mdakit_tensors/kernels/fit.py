@@ -8,12 +8,24 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
+from numba import uint64
 
-from .box import Box, matching_image
+from .box import Box, fractions, matching_image
 from .jit import Array, inline, kernel
 from .quads import Interleaved
 from .simd import WIDTH, Lanes, Vector, broadcast, load, sqrt, store_column, where
-from .vectors import add_outer, applied, dot, gather_points, minus, plus, scaled, zero_symmetric
+from .vectors import (
+    add_outer,
+    applied,
+    dot,
+    gather_points,
+    is_finite,
+    minus,
+    plus,
+    row_of,
+    scaled,
+    zero_symmetric,
+)
 
 # D is singular where det D < SINGULAR × (its mean eigenvalue)³. Single-precision coordinates leave
 # a flat neighbourhood at about 1e-11.
@@ -36,14 +48,13 @@ class Fit(NamedTuple):
     """Where a fit's results go, and how it is solved."""
 
     gradient: Array  # (rows, 9)
-    d2min: Array  # (rows, 1)
-    condition: Array  # (rows, 1)
+    quality: Array  # (rows, 3): D²min, misfit and condition number
     planar: bool
-    max_condition: float
+    limits: tuple[float, float]  # of the misfit and the condition number, above which F is NaN
 
 
-def empty_fit(n_rows: int, planar: bool = False, max_condition: float = math.inf) -> Fit:
-    return Fit(np.empty((n_rows, 9)), np.empty((n_rows, 1)), np.empty((n_rows, 1)), planar, max_condition)
+def empty_fit(n_rows: int, planar: bool = False, limits: tuple[float, float] = (math.inf, math.inf)) -> Fit:
+    return Fit(np.empty((n_rows, 9)), np.empty((n_rows, 3)), planar, limits)
 
 
 @inline
@@ -74,8 +85,9 @@ def add_matched(sums: Moments, weight: Lanes, frames: FramePair, base: Vector, o
 
 @inline
 def solve(sums: Moments, fit: Fit, row: int, stop: int) -> None:
-    """Write a quad's F, D²min and condition number; NaN where the fit is undefined."""
+    """Write a quad's F and its quality; NaN where the fit is undefined."""
     xx, yy, zz, xy, xz, yz = sums[0]
+    spread = xx + yy + zz
     if fit.planar:  # every z is 0, and this entry only makes D invertible
         zz = 0.5 * (xx + yy)
     adjugate = (
@@ -92,28 +104,66 @@ def solve(sums: Moments, fit: Fit, row: int, stop: int) -> None:
     inverse = where(residual < np.inf, inverse, np.nan)
     cofactor = mean * mean if fit.planar else (adjugate[0] + adjugate[1] + adjugate[2]) * (1 / 3)
     condition = sqrt(mean * cofactor * inverse)
-    inverse = where(condition > fit.max_condition, np.nan, inverse)
-    rows = sums[1], sums[2], sums[3]
+    changes = (
+        scaled(inverse, applied(adjugate, sums[1])),
+        scaled(inverse, applied(adjugate, sums[2])),
+        scaled(inverse, applied(adjugate, sums[3])),
+    )
+    residual -= dot(changes[0], sums[1]) + dot(changes[1], sums[2]) + dot(changes[2], sums[3])
+    residual = where(residual < 0.0, 0.0, residual)
+    misfit = sqrt(residual / spread)
+    zero = where(misfit > fit.limits[0], np.nan, where(condition > fit.limits[1], np.nan, 0.0))
     for a in range(3):
-        change = scaled(inverse, applied(adjugate, rows[a]))
-        residual -= dot(change, rows[a])
         for b in range(3):
-            store_column(fit.gradient, row, stop, 3 * a + b, change[b] + (1.0 if a == b else 0.0))
-    store_column(fit.d2min, row, stop, 0, where(residual < 0.0, 0.0, residual))
-    store_column(fit.condition, row, stop, 0, condition)
+            store_column(fit.gradient, row, stop, 3 * a + b, changes[a][b] + (zero + 1.0 if a == b else zero))
+    store_column(fit.quality, row, stop, 0, residual)
+    store_column(fit.quality, row, stop, 1, misfit)
+    store_column(fit.quality, row, stop, 2, condition)
 
 
 @kernel
-def fit_listed(
-    start: int, stop: int, homes: Array, neighbors: Interleaved, weights: Array, frames: FramePair, fit: Fit
-) -> None:
-    """Fit the rows from start to stop, whose own slots and lists these are. Weights may be empty."""
-    for first in range(0, stop - start, WIDTH):
+def unwrap_other(start: int, stop: int, positions: Array, owner: Array, frames: FramePair) -> bool:
+    """Fill ``frames.other`` with the image of each slot's atom that follows the slot's own image.
+
+    Gives whether every atom has kept within a quarter of the cell of its place, less a common
+    drift. Then the differences of these positions are the matching images, with no more work.
+    """
+    base_box, box = frames.base_box, frames.other_box
+    first, first_base = row_of(positions, owner[0]), row_of(frames.base, 0)
+    if not is_finite(first):
+        return False
+    farthest = 0.0
+    for slot in range(start, stop):
+        base = minus(row_of(frames.base, slot), first_base)
+        x = matching_image(minus(row_of(positions, owner[uint64(slot)]), first), box, base, base_box)
+        at = uint64(slot)
+        frames.other[at, 0], frames.other[at, 1], frames.other[at, 2] = x
+        s = minus(fractions(x, box), fractions(base, base_box) if base_box.periodic else fractions(base, box))
+        farthest = max(farthest, abs(s[0]), abs(s[1]), abs(s[2]))
+    return farthest < 0.249
+
+
+@kernel
+def fit_listed(homes: Array, neighbors: Interleaved, weights: Array, frames: FramePair, fit: Fit) -> None:
+    """Fill each row of ``fit`` from that atom's own slot and its list. Weights may be empty."""
+    index, n_rows = neighbors.index, len(fit.gradient)
+    plain = not (len(weights) or frames.other_box.periodic)
+    before, after = (frames.base, frames.other) if frames.base_is_reference else (frames.other, frames.base)
+    for row in range(0, n_rows, WIDTH):
         sums = zero_moments()
-        base, other = (gather_points(frames.base, homes, first), gather_points(frames.other, homes, first))
-        for k in range(neighbors.first[first // WIDTH], neighbors.first[first // WIDTH + 1], WIDTH):
-            in_base = minus(gather_points(frames.base, neighbors.index, k), base)
-            in_other = minus(gather_points(frames.other, neighbors.index, k), other)
-            weight = load(weights, k) if len(weights) else broadcast(1.0)
-            sums = add_matched(sums, weight, frames, in_base, in_other)
-        solve(sums, fit, start + first, stop)
+        k, stop = neighbors.first[row // WIDTH], neighbors.first[row // WIDTH + 1]
+        if plain:  # the usual case, in half of the instructions
+            then, now = gather_points(before, homes, row), gather_points(after, homes, row)
+            while k < stop:
+                reference = minus(gather_points(before, index, k), then)
+                sums = add_pairs(sums, 1.0, reference, minus(gather_points(after, index, k), now))
+                k += WIDTH
+        else:
+            base, other = gather_points(frames.base, homes, row), gather_points(frames.other, homes, row)
+            while k < stop:
+                in_base = minus(gather_points(frames.base, index, k), base)
+                in_other = minus(gather_points(frames.other, index, k), other)
+                weight = load(weights, k) if len(weights) else broadcast(1.0)
+                sums = add_matched(sums, weight, frames, in_base, in_other)
+                k += WIDTH
+        solve(sums, fit, row, n_rows)
