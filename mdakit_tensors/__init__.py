@@ -5,6 +5,7 @@ from importlib.metadata import version
 from . import mechanics
 from .analysis.energy import AtomicEnergy
 from .analysis.finite_stress import FiniteStress
+from .analysis.groups import GroupDeformation, GroupStress, InteractionStress
 from .analysis.strain import DeformationGradient, FiniteStrain, GreenStrain, Stretch
 from .analysis.stress import CauchyStress, SphericalStress
 from .analysis.together import Together
@@ -13,6 +14,8 @@ from .field import Field, read
 from .forcefields.base import ForceField
 from .forcefields.sop import SOP
 from .forcefields.sop_builder import alpha_carbons
+from .io.group_file import read_groups
+from .io.lammps_universe import lammps_universe
 from .io.text import FormatError
 
 __version__ = version("mdakit-tensors")
@@ -28,11 +31,16 @@ __all__ = [
     "ForceField",
     "FormatError",
     "GreenStrain",
+    "GroupDeformation",
+    "GroupStress",
+    "InteractionStress",
     "SphericalStress",
     "Stretch",
     "Together",
     "UndefinedValueWarning",
     "alpha_carbons",
+    "lammps_universe",
     "mechanics",
     "read",
+    "read_groups",
 ]

@@ -1,5 +1,7 @@
 """Units. Inside the package, energies are in kcal/mol and lengths in Å."""
 
+from typing import NamedTuple
+
 KJ_PER_KCAL = 4.184
 _AVOGADRO = 6.02214076e23
 _ELEMENTARY_CHARGE = 1.602176634e-19
@@ -17,6 +19,19 @@ STRESS_UNITS = {
 }
 
 KCAL_PER_AMU_VELOCITY_SQUARED = 0.01 / KJ_PER_KCAL  # velocities in Å/ps, as MDAnalysis has them
+
+
+class LammpsUnits(NamedTuple):
+    """The value of a LAMMPS unit system's time and energy, in ps and kJ/mol."""
+
+    ps: float
+    kj: float
+
+
+LAMMPS_UNITS = {
+    "real": LammpsUnits(1e-3, KJ_PER_KCAL),
+    "metal": LammpsUnits(1.0, KJ_PER_KCAL / ENERGY_UNITS["eV"]),
+}
 
 
 def _factor(unit: str, known: dict[str, float], quantity: str) -> float:

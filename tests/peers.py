@@ -1,8 +1,11 @@
 """Other programs. A test skips without one, unless TENSORS_REQUIRE_PEERS is set, as it is in CI."""
 
+import contextlib
+import ctypes
 import importlib
 import os
 import shutil
+import sys
 
 import pytest
 
@@ -22,3 +25,10 @@ def module(name):
 
 def program(*names):
     return next(filter(None, map(shutil.which, names)), None) or absent(names[0], "it is not on the PATH")
+
+
+def lammps():
+    """The wheel's library needs MPI, which the mpich wheel puts where the loader does not look."""
+    with contextlib.suppress(OSError):
+        ctypes.CDLL(os.path.join(sys.prefix, "lib", "libmpi.so.12"), ctypes.RTLD_GLOBAL)
+    return module("lammps")

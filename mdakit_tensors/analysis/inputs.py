@@ -10,7 +10,6 @@ import numpy as np
 from MDAnalysis import AtomGroup
 
 from ..forcefields.base import ForceField
-from ..forcefields.sop import SOP
 from ..forcefields.sop_parser import model_of
 from ..io.trajectory import dimensions_of, periodic_axes_of
 from ..kernels.jit import Array
@@ -68,7 +67,8 @@ def resolve_pbc(pbc: PBC, atoms: AtomGroup, forcefield: ForceField | None = None
     """The periodic axes of a run."""
     ts = atoms.universe.trajectory.ts
     if pbc is None:
-        return (False, False, False) if isinstance(forcefield, SOP) else periodic_axes_of(ts)
+        wanted = (True, True, True) if forcefield is None else forcefield.default_axes
+        return tuple(a and b for a, b in zip(wanted, periodic_axes_of(ts), strict=True))
     flags = np.asarray(pbc)
     if flags.shape not in ((), (3,)) or not np.isin(flags, (0, 1)).all():
         raise ValueError(f"pbc must be None, True, False, or one of those for each axis, not {pbc!r}")

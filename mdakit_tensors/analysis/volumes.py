@@ -6,16 +6,49 @@ from typing import Self, cast
 
 import numpy as np
 from MDAnalysis import AtomGroup
+from MDAnalysis.guesser import DefaultGuesser, tables
 from numpy.typing import ArrayLike
 
+from ..extras import require
 from ..forcefields.sop import SOP, SOPCalculator
-from ..kernels.box import Configuration
+from ..kernels.box import Configuration, box_volume
 from ..kernels.jit import Array
 from ..kernels.stress import sphere_volumes
 from .inputs import Axes, Binding
+from .voronoi import voronoi_volumes
 
 VolumeChoice = str | float | ArrayLike | None
-VOLUME_NAMES = ("effective",)
+VOLUME_NAMES = ("effective", "box", "vdw", "voronoi")
+_CAUSES = {
+    "effective": "it interacts with no other bead, so it has no effective volume",
+    "voronoi": "its Voronoi cell is open to the outside, or one of its terms is singular",
+}
+_MASS_TOLERANCE = 0.02
+
+
+def _elements(atoms: AtomGroup) -> Array:
+    """As the topology has them; else the element with the atom's mass; else from its name."""
+    elements = np.char.upper(np.asarray(getattr(atoms, "elements", [""] * len(atoms)), dtype=str)).astype(
+        object
+    )
+    known = {name.upper(): mass for name, mass in tables.masses.items() if name.upper() in tables.vdwradii}
+    if hasattr(atoms, "masses"):
+        for name, mass in known.items():
+            elements[(elements == "") & (np.abs(atoms.masses - mass) < _MASS_TOLERANCE)] = name
+    if hasattr(atoms, "names"):
+        unnamed = elements == ""
+        elements[unnamed] = [DefaultGuesser(None).guess_atom_element(name) for name in atoms.names[unnamed]]
+    return elements
+
+
+def _vdw_volumes(atoms: AtomGroup) -> Array:
+    radii = np.array([tables.vdwradii.get(element, np.nan) for element in _elements(atoms)])
+    if np.isnan(radii).any():
+        raise ValueError(
+            f"the element of atom {atoms.ix[np.isnan(radii).argmax()]} is not known, so it has no van der "
+            "Waals volume; give the topology elements, or choose another volume"
+        )
+    return 4 * np.pi / 3 * radii**3
 
 
 def given_volumes(volume: ArrayLike, count: int, sites: str) -> Array:
@@ -38,20 +71,30 @@ class Volumes:
     @classmethod
     def choose(cls, volume: VolumeChoice, atoms: AtomGroup, binding: Binding, axes: Axes) -> Self:
         if volume is None:
-            volume = "effective"
+            volume = "effective" if isinstance(binding.forcefield, SOP) else "box" if all(axes) else "vdw"
         if not isinstance(volume, str):
             return cls("given", given_volumes(volume, len(atoms), "atoms"))
         if volume not in VOLUME_NAMES:
             raise ValueError(f"unknown volume {volume!r}; choose from {', '.join(VOLUME_NAMES)}, or give Å³")
         if volume == "effective" and not isinstance(binding.forcefield, SOP):
             raise ValueError("the effective volume is defined for SOP models only")
-        return cls(volume)
+        if volume == "box" and not all(axes):
+            raise ValueError("volume='box' needs a box that is periodic along all three axes")
+        if volume == "voronoi":
+            require("freud", "voronoi")
+        return cls(volume, _vdw_volumes(atoms) if volume == "vdw" else None)
 
     def filler(self, calculator: object, rows: Array) -> Callable[[Configuration, Array], None]:
         """A function that writes the rows' volumes, once the calculator has been updated."""
         fixed = self.fixed
         if fixed is not None:
             return lambda _, out: np.copyto(out, fixed)
+        if self.name == "box":
+            return lambda now, out: out.fill(
+                box_volume(now.box) / len(now.points) if now.box.periodic else np.nan
+            )
+        if self.name == "voronoi":
+            return lambda now, out: np.copyto(out, voronoi_volumes(now)[rows])
         radii = cast(SOPCalculator, calculator).radius
         return lambda _, out: sphere_volumes(radii, out)
 
@@ -70,4 +113,4 @@ class Volumes:
     @property
     def cause(self) -> str | None:
         """Why such a volume may be undefined."""
-        return {"effective": "it interacts with no other bead, so it has no effective volume"}.get(self.name)
+        return _CAUSES.get(self.name)

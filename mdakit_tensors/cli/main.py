@@ -10,6 +10,7 @@ import click
 
 from .config_run import run_config
 from .demo import demo
+from .groups import groups
 from .measures import energy, strain, stress
 from .reporting import plain_messages
 from .starting import init, topology
@@ -35,7 +36,7 @@ class _Commands(click.Group):
 @click.group(
     "tensors",
     cls=_Commands,
-    commands=[demo, energy, init, run_config, strain, stress, topology],
+    commands=[demo, energy, groups, init, run_config, strain, stress, topology],
     subcommand_metavar="FILE | COMMAND [ARGS]...",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

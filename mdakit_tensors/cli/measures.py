@@ -7,8 +7,9 @@ from typing import Any
 
 import click
 import numpy as np
-from MDAnalysis import AtomGroup, Universe
+from MDAnalysis import AtomGroup
 
+from ..analysis.base import Analysis
 from ..analysis.energy import AtomicEnergy
 from ..analysis.measure import Measure
 from ..analysis.strain import DeformationGradient, FiniteStrain, Stretch
@@ -18,7 +19,15 @@ from ..field.export import EXTENSIONS, extension_of
 from ..io.pdb import STYLES
 from ..io.trajectory import trajectory_of
 from ..units import ENERGY_UNITS, STRESS_UNITS
-from .loading import INPUT, forcefield_options, load_forcefield, open_universe, system_arguments
+from .loading import (
+    INPUT,
+    forcefield_options,
+    input_files,
+    load_forcefield,
+    open_structure,
+    open_universe,
+    system_arguments,
+)
 from .paths import refuse_conflicts
 from .running import backend_of, backend_options, with_options
 
@@ -62,9 +71,9 @@ _tensor_options = with_options(
 )
 
 
-def run_frames(analysis: Measure, options: dict[str, Any]) -> None:
+def run_frames(analysis: Analysis, options: dict[str, Any]) -> None:
     frames = {name: options[name] for name in ("start", "stop", "step")}
-    available = len(analysis.atoms.universe.trajectory)
+    available = len(analysis._trajectory)
     if not range(available)[slice(*frames.values())]:
         raise ValueError(f"--start and --stop select none of the trajectory's {available} frames")
     with backend_of(options) as backend:
@@ -72,8 +81,7 @@ def run_frames(analysis: Measure, options: dict[str, Any]) -> None:
 
 
 def _check_outputs(options: dict[str, Any]) -> None:
-    inputs = [options.get(name) for name in ("topology", "forcefield", "reference")]
-    refuse_conflicts([*inputs, *options["trajectory"]], options["outputs"])
+    refuse_conflicts([*input_files(options), options.get("reference")], options["outputs"])
     extensions = [extension_of(path) for path in options["outputs"]]
     if options.get("normal") and (
         ".pdb" not in extensions or options["scalar"] or not any(options["normal"])
@@ -87,7 +95,7 @@ def _check_outputs(options: dict[str, Any]) -> None:
 
 def _measure_and_write(make: Callable[..., Measure], options: dict[str, Any]) -> None:
     _check_outputs(options)
-    atoms = open_universe(options["topology"], options["trajectory"]).select_atoms(options["select"])
+    atoms = open_universe(options).select_atoms(options["select"])
     if not len(atoms):
         raise ValueError(f"the selection {options['select']!r} is empty")
     analysis = make(atoms, pbc=options["pbc"])
@@ -105,10 +113,6 @@ def _measure_and_write(make: Callable[..., Measure], options: dict[str, Any]) ->
         field.write(path, normal=normal, scale=options["scale"], style=options["style"])
     sign = "" if field.name == "energy" or options.get("result") else " Tension and extension are positive."
     click.echo(f"Wrote {repr(field)[8:-1]}, to {', '.join(map(str, options['outputs']))}.{sign}")
-
-
-def _forcefield(options: dict[str, Any]) -> Any:
-    return load_forcefield(options["topology"], options["forcefield"], options["settings"])
 
 
 def number_or_name(_: Any, __: Any, text: str | None) -> float | str | None:
@@ -133,7 +137,7 @@ def energy(terms: list[str] | None, unit: str, **options: Any) -> None:
     """
 
     def make(atoms: AtomGroup, **common: Any) -> Measure:
-        return AtomicEnergy(atoms, _forcefield(options), terms=terms, unit=unit, **common)
+        return AtomicEnergy(atoms, load_forcefield(options), terms=terms, unit=unit, **common)
 
     _measure_and_write(make, options)
 
@@ -163,8 +167,8 @@ def stress(
     def make(atoms: AtomGroup, **common: Any) -> Measure:
         common |= {"terms": terms, "unit": unit, "volume": volume}
         if spherical:
-            return SphericalStress(atoms, _forcefield(options), **common)
-        return CauchyStress(atoms, _forcefield(options), kinetic=kinetic, **common)
+            return SphericalStress(atoms, load_forcefield(options), **common)
+        return CauchyStress(atoms, load_forcefield(options), kinetic=kinetic, **common)
 
     _measure_and_write(make, options)
 
@@ -173,7 +177,7 @@ def _reference(atoms: AtomGroup, fit: dict[str, Any], options: dict[str, Any]) -
     path, frame, universe = options["reference"], options["ref_frame"], atoms.universe
     two_structures = len(options["trajectory"]) == 1 and len(universe.trajectory) == 1
     if path is None and frame is None and two_structures and not fit["lag"]:
-        path = options["topology"] if trajectory_of(Universe(options["topology"]).atoms) else None
+        path = options["topology"] if trajectory_of(open_structure(options["topology"]).atoms) else None
     if frame is not None:
         fit["ref_frame"] = frame
     if path is None:
@@ -182,7 +186,7 @@ def _reference(atoms: AtomGroup, fit: dict[str, Any], options: dict[str, Any]) -
         )
         return None
     click.echo(f"Reference: {path}.")
-    reference = Universe(path)
+    reference = open_structure(path)
     return (
         reference
         if len(reference.atoms) == len(universe.atoms)
@@ -237,7 +241,7 @@ def strain(kind: str | float, **options: Any) -> None:
 
     def make(atoms: AtomGroup, **common: Any) -> Measure:
         if fit["cutoff"] is None and (options["forcefield"] or options["settings"]):
-            common["forcefield"] = _forcefield(options)
+            common["forcefield"] = load_forcefield(options)
         reference = _reference(atoms, fit, options)
         if kind == "gradient":
             return DeformationGradient(atoms, reference, **fit, **common)

@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..io.boxes import as_box
-from ..kernels.box import Configuration, as_points
+from ..io.text import FilePath
+from ..kernels.box import Box, Configuration, as_points
 from ..kernels.jit import Array
 from ..units import energy_factor
 
@@ -56,8 +57,11 @@ class Calculator(ABC):
 
     def forces(self, configuration: Configuration) -> Array:
         """The total force on each atom."""
+        return self._summed(self.interactions(configuration))
+
+    def _summed(self, blocks: Iterable[Interactions]) -> Array:
         total = np.zeros((len(self.atoms), 3))
-        for block in self.interactions(configuration):
+        for block in blocks:
             for axis in range(3):
                 total[:, axis] += np.bincount(block.rows, block.forces[:, axis], len(total))
         return total
@@ -67,8 +71,80 @@ class ForceField(ABC):
     """The interactions of a set of atoms. Make one with a ``from_…`` method, or use :class:`SOP`."""
 
     n_atoms: int
+    bonds: Array  # (bonds, 2): what holds molecules together
+    default_axes: tuple[bool, ...]  # periodic, if the trajectory is and the user does not say
+    sites: Any = None  # a sparse matrix of each atom's weight in the position of each virtual site
     terms: ClassVar[tuple[str, ...]]
     term_sets: ClassVar[Mapping[str, tuple[str, ...]]] = {}
+
+    @staticmethod
+    def from_lammps(data: FilePath, script: FilePath | None = None, **settings: Any) -> "ForceField":
+        """The force field of a LAMMPS run in real units. Atoms are in the order of their IDs.
+
+        Parameters
+        ----------
+        data
+            The data file.
+        script
+            The input script, which is read and never run.
+        **settings
+            Commands that replace or add to the script's, as in ``pair_style="lj/cut 10"``,
+            ``special_bonds="charmm"`` or ``pair_coeff=["1 2 0.1 3.2"]``. Also ``cmap`` (the grid
+            file), ``mix``, and ``variables`` (a dict, as for ``lmp -var``).
+        """
+        from .lammps import load
+
+        return load(data, script, settings)
+
+    @staticmethod
+    def from_openmm(system: Any, *, ignore: Any = ()) -> "ForceField":
+        """The force field of an OpenMM System, or of its XML file.
+
+        A force that cannot be translated is an error, unless ``ignore`` lists its class, its name
+        or its index in the System.
+        """
+        from .openmm_system import translate
+
+        return translate(system, ignore)
+
+    @staticmethod
+    def from_amber(prmtop: FilePath, **settings: Any) -> "ForceField":
+        """The force field of an AMBER topology, with every bond flexible.
+
+        By default it has PME with a 10 Å cutoff if the file has a box, and no cutoff otherwise.
+
+        Parameters
+        ----------
+        **settings
+            ``method`` ("pme", "reaction-field" or "none"), ``cutoff`` and ``switch`` (where the
+            Lennard-Jones switch starts) in Å, PME's ``tolerance`` (5e-4), and ``ignore`` as for
+            :meth:`from_openmm`. Any others go to OpenMM's ``createSystem``.
+        """
+        from .openmm_files import load_amber
+
+        return load_amber(prmtop, settings)
+
+    @staticmethod
+    def from_charmm(psf: FilePath, *parameter_files: FilePath, **settings: Any) -> "ForceField":
+        """The force field of a CHARMM or NAMD run, with every bond flexible.
+
+        By default it has PME, and a Lennard-Jones energy switch from 10 to 12 Å. The settings are
+        those of :meth:`from_amber`.
+        """
+        from .openmm_files import load_charmm
+
+        return load_charmm(psf, parameter_files, settings)
+
+    @staticmethod
+    def from_gromacs(top: FilePath, **settings: Any) -> "ForceField":
+        """The force field of a GROMACS topology, with every bond flexible.
+
+        By default it has PME with a 10 Å cutoff. The settings are those of :meth:`from_amber`, with
+        ``include_dir`` (the folder of the force fields) and ``defines`` (a dict).
+        """
+        from .openmm_files import load_gromacs
+
+        return load_gromacs(top, settings)
 
     @abstractmethod
     def calculator(self, atoms: Array, terms: frozenset[str], threads: int) -> Calculator:
@@ -90,6 +166,9 @@ class ForceField(ABC):
             if name not in known:
                 raise ValueError(f"unknown term {name!r}; choose from {', '.join(known)}")
         return frozenset(term for name in names for term in known[name])
+
+    def check_box(self, box: Box, terms: frozenset[str]) -> None:  # noqa: B027
+        """Raise if these terms cannot be summed in this box."""
 
     def many_body_terms(self, terms: frozenset[str]) -> list[str]:
         """Those of the terms that are not sums of direct forces between pairs."""
@@ -122,8 +201,11 @@ class ForceField(ABC):
         configuration = Configuration(as_points(positions), as_box(box))
         calculator = self.calculator(np.arange(self.n_atoms), self.select_terms(terms), 1)
         calculator.update(configuration)
+        forces = calculator.forces(configuration)
+        if self.sites is not None:  # a site hands its force to the atoms that place it
+            forces = np.where(self.sites.sum(axis=1)[:, None] != 0, 0.0, forces) + self.sites.T @ forces
         return Evaluation(
             factor * calculator.energy,
             factor * full_tensors(calculator.virial),
-            factor * calculator.forces(configuration),
+            factor * forces,
         )

@@ -75,13 +75,14 @@ class SOP(ForceField):
 
     terms = ("covalent", "native", "repulsive")
     term_sets = {"bonded": ("covalent",), "nonbonded": ("native", "repulsive")}  # noqa: RUF012
+    default_axes = (False, False, False)
 
     def __init__(self, topology: SOPTopology, **constants: float) -> None:
         if unknown := constants.keys() - CONSTANT_NAMES:
             raise TypeError(f"unknown SOP constant {min(unknown)!r}; choose from {', '.join(CONSTANT_NAMES)}")
         self.topology = topology
         self.constants = Constants(**constants)
-        self.n_atoms = len(topology.labels)
+        self.n_atoms, self.bonds = len(topology.labels), topology.bonds
 
     @classmethod
     def from_file(cls, path: FilePath, **constants: float) -> Self:

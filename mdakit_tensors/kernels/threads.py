@@ -36,8 +36,8 @@ def spread(
 ) -> list[Any]:
     """Call ``task(start, stop, *arguments)`` on chunks of the rows; give its results in order.
 
-    A chunk has at least ``grain`` rows, so small jobs stay on the calling thread. Chunks start at
-    multiples of four, the width of the vector type.
+    A chunk has at least ``grain`` rows, so small jobs stay on the calling thread. Unless the
+    grain is smaller, chunks start at multiples of four, the width of the vector type.
     """
     if threads == 1 or n_rows < 2 * grain:
         return [task(0, n_rows, *arguments)]
@@ -45,7 +45,7 @@ def spread(
     edges = [0]
     while (left := n_rows - edges[-1]) > 0:
         size = max(grain, left // (2 * threads))
-        edges.append(n_rows if left < 1.5 * size else edges[-1] + size + -size % 4)
+        edges.append(n_rows if left < 1.5 * size else edges[-1] + size + (-size % 4 if grain >= 4 else 0))
     results: list[Any] = [None] * (len(edges) - 1)
     waiting = list(enumerate(pairwise(edges)))[::-1]
 

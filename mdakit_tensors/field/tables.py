@@ -1,0 +1,121 @@
+"""A Field as a table with one row for each frame and atom or group: CSV, pandas and xarray."""
+
+import csv
+import io
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..extras import require
+from ..io.labels import Labels
+from ..io.output import Outputs
+from ..kernels.jit import Array
+from .core import Field
+from .lazy import block_length
+
+
+def site_columns(field: Field) -> dict[str, Array]:
+    """What tells the Field's atoms or groups apart."""
+    if field.groups is not None:
+        return {"group": np.array(field.groups.names)}
+    labels = Labels.of(field.atoms)
+    texts = {"name": labels.names, "resname": labels.resnames, "segid": labels.segments_or_chains}
+    numbers = {
+        "atom": field.atoms.ix,
+        "id": getattr(field.atoms, "ids", labels.serials),
+        "resid": labels.resids,
+    }
+    return numbers | {name: column for name, column in texts.items() if (column != "").any()}
+
+
+def value_names(field: Field) -> dict[str, str | None]:
+    """A name for each of the numbers in one value, with its unit."""
+    stem = (field.name or "value").replace(" ", "_")
+    return {f"{stem}_{name}": field.component_unit(name) for name in field.component_names} or {
+        stem: field.unit
+    }
+
+
+def _as_text(text: str) -> str:
+    """A spreadsheet would run a cell that starts with one of these as a formula."""
+    return f"'{text}" if text.lstrip()[:1] in ("=", "+", "-", "@") or text[:1] in ("\t", "\r") else text
+
+
+def _csv_line(cells: Sequence[Any]) -> str:
+    line = io.StringIO()
+    csv.writer(line).writerow(_as_text(cell) if isinstance(cell, str) else cell for cell in cells)
+    return line.getvalue().removesuffix("\r\n")
+
+
+def write_csv(fields: Sequence[Field], path: Path) -> None:
+    """Fields of the same frames and atoms or groups, side by side. Numbers keep all their digits."""
+    first, sites = fields[0], site_columns(fields[0])
+    names = [
+        f"{name} ({unit.replace('Å', 'A')})" if unit else name
+        for field in fields
+        for name, unit in value_names(field).items()
+    ]
+    labels = [_csv_line(row) for row in zip(*(column.tolist() for column in sites.values()), strict=True)]
+    length = min(block_length(field.values) for field in fields)
+    with Outputs() as outputs:
+        stream = outputs.open(path)
+        stream.write(f"{_csv_line(['frame', 'time (ps)', *sites, *names])}\n".encode())
+        for start in range(0, len(first.frames), length):
+            part = slice(start, start + length)
+            block = np.dstack(
+                [np.asarray(f.values[part]).reshape(len(first.frames[part]), len(labels), -1) for f in fields]
+            )
+            for frame, time, rows in zip(
+                first.frames[part].tolist(), first.times[part].tolist(), block, strict=True
+            ):
+                cells = zip(labels, rows.tolist(), strict=True)
+                stream.write(
+                    "".join(
+                        f"{frame},{time},{label},{','.join(map(repr, row))}\n" for label, row in cells
+                    ).encode()
+                )
+
+
+def to_dataframe(field: Field) -> Any:
+    pandas = require("pandas", "tables")
+    n_frames, n_sites = field.values.shape[:2]
+    names = value_names(field)
+    columns = {"frame": np.repeat(field.frames, n_sites), "time": np.repeat(field.times, n_sites)}
+    columns |= {name: np.tile(column, n_frames) for name, column in site_columns(field).items()}
+    columns |= zip(names, np.asarray(field.values).reshape(n_frames * n_sites, len(names)).T, strict=True)
+    table = pandas.DataFrame(columns)
+    table.attrs["units"] = {"time": "ps"} | names
+    return table
+
+
+def dimensions_and_coordinates(field: Field) -> tuple[tuple[str, ...], dict[str, tuple[str, Array]]]:
+    """The names of the values' axes, and the labels along each, as xarray takes them."""
+    site = "atom" if field.groups is None else "group"
+    names = {0: (), 1: ("component",), 2: ("i", "j")}[len(field.shape)]
+    axes = dict.fromkeys(names, field.components or ("x", "y", "z"))
+    coordinates = {"frame": ("frame", field.frames), "time": ("frame", field.times)}
+    coordinates |= {name: (site, column) for name, column in site_columns(field).items()}
+    coordinates |= {axis: (axis, np.array(list(labels))) for axis, labels in axes.items()}
+    return ("frame", site, *axes), coordinates
+
+
+def attributes(field: Field) -> dict[str, Any]:
+    described: dict[str, Any] = {"long_name": field.quantity} | (
+        {} if field.unit is None else {"units": field.unit}
+    )
+    units = [field.component_unit(name) for name in field.components]
+    return described | ({"component_units": units} if len(set(units)) > 1 else {})
+
+
+def to_xarray(field: Field) -> Any:
+    xarray, values = require("xarray", "tables"), field.values
+    if not isinstance(values, np.ndarray):
+        chunks = block_length(values), *values.shape[1:]
+        meta = np.empty((0,) * len(chunks))
+        values = require("dask.array", "dask").from_array(values, chunks, name=False, lock=True, meta=meta)
+    dimensions, coordinates = dimensions_and_coordinates(field)
+    array = xarray.DataArray(values, coordinates, dimensions, field.name, attributes(field))
+    array["time"].attrs["units"] = "ps"
+    return array

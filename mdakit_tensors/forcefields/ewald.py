@@ -1,0 +1,199 @@
+"""Smooth particle-mesh Ewald (Essmann et al. 1995), with each atom's energy and virial."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from numpy.polynomial import Chebyshev, Polynomial
+from scipy import fft, special
+
+from ..kernels import pme as kernels
+from ..kernels.box import Box, Configuration, box_volume, periodic_axes
+from ..kernels.jit import Array
+from ..kernels.listed import SHARE_COLUMNS
+from ..kernels.threads import spread
+from ..memory import check_fits
+
+_TENSOR_AXES = ((0, 0), (1, 1), (2, 2), (0, 1), (0, 2), (1, 2))
+_BYTES_PER_MESH_POINT = 250
+
+
+@dataclass(frozen=True)
+class Ewald:
+    """The splitting parameter β in 1/Å, and the mesh that goes with it."""
+
+    beta: float
+    tolerance: float
+    order: int
+    spacing: float  # at most, in Å
+    mesh: tuple[int, ...] | None = None  # if it is fixed
+    fast_sizes: bool = True
+
+    @classmethod
+    def for_tolerance(cls, tolerance: float, cutoff: float, beta: float | None = None) -> Self:
+        """Settings whose error in the Coulomb forces, relative to their r.m.s., is below the tolerance."""
+        if not 0 < tolerance <= 0.01:
+            raise ValueError(f"the Ewald tolerance must be above 0 and at most 0.01, not {tolerance!r}")
+        if beta is not None and not 0 < beta * cutoff <= 7:
+            raise ValueError(f"the Ewald splitting parameter must lie between 0 and {7 / cutoff:.3g} per Å")
+        tolerance = max(tolerance, 1e-11)  # rounding decides below this
+        beta = beta or math.sqrt(-math.log(tolerance / 4)) / cutoff
+        order = 2 * math.ceil(-math.log10(tolerance) / 2 - 1e-9) + 2
+        return cls(beta, tolerance, order, 1.2 * tolerance ** (1 / order) / beta)
+
+    @classmethod
+    def as_openmm(
+        cls, tolerance: float, cutoff: float, beta: float = 0, mesh: tuple[int, ...] | None = None
+    ) -> Self:
+        """OpenMM's own choice, so that even its errors are reproduced; ours where those are tiny."""
+        if tolerance < 1e-5 and not beta:
+            return cls.for_tolerance(tolerance, cutoff)
+        beta = beta or math.sqrt(-math.log(2 * tolerance)) / cutoff
+        return cls(beta, tolerance, 5, 1.5 * tolerance**0.2 / beta, mesh, fast_sizes=False)
+
+    def mesh_for(self, box: Box) -> tuple[int, ...]:
+        if self.mesh is not None:
+            return tuple(max(size, self.order) for size in self.mesh)
+        lengths = np.linalg.norm(box.vectors, axis=1) if self.fast_sizes else np.diag(box.vectors)
+        sizes = [max(math.ceil(length / self.spacing), self.order + 1) for length in lengths]
+        check_fits(
+            _BYTES_PER_MESH_POINT * math.prod(sizes),
+            f"an Ewald mesh of {' × '.join(map(str, sizes))} points",
+            "Check the box, or choose a looser tolerance.",
+        )
+        return (
+            tuple(fft.next_fast_len(size, real=True) for size in sizes) if self.fast_sizes else tuple(sizes)
+        )
+
+    def screening(self, cutoff: float) -> Array:
+        """erf(βr)/r and its slope over r, as polynomials for the pair kernel, which has no erf."""
+
+        def screened(t: Array) -> Array:
+            r = cutoff * np.sqrt(0.5 * (t + 1))
+            return special.erf(self.beta * r) / r
+
+        series = Chebyshev.interpolate(screened, 63)
+        negligible = max(min(1e-9, 1e-3 * self.tolerance), 2e-14) * self.beta
+        count = min(int(np.argmax(np.abs(series.coef) < negligible)) + 1, 40)
+        value = series.truncate(count + count % 2).convert(kind=Polynomial)
+        slope = np.append(value.deriv().coef, 0.0) * (4 / cutoff**2)
+        return np.ascontiguousarray(np.column_stack([value.coef, slope])[::-1])
+
+
+def require_box(box: Box) -> None:
+    if not all(periodic_axes(box)):
+        raise ValueError(
+            "particle-mesh Ewald needs a box that is periodic along all three axes, and there is no such "
+            "box here; load the force field with a cutoff method, or give the trajectory its box"
+        )
+
+
+def _spline_moduli(size: int, order: int) -> Array:
+    weights, slopes = np.empty((2, order))
+    kernels.spline_weights(0.0, weights, slopes)
+    moduli = np.abs(fft.fft(weights, size)) ** 2
+    # A spline of odd order vanishes at the highest frequency.
+    return (
+        np.where(moduli < 1e-7, 0.5 * (np.roll(moduli, 1) + np.roll(moduli, -1)), moduli)
+        if order % 2
+        else moduli
+    )
+
+
+class ReciprocalSum:
+    """The part of an Ewald sum that the pairs within the cutoff leave out."""
+
+    def __init__(self, settings: Ewald, charges: Array, atoms: Array, threads: int) -> None:
+        self._settings, self._charges, self._atoms, self._threads = settings, charges, atoms, threads
+        count = len(charges)
+        self._splines = kernels.Splines(np.empty((count, 3), np.int64), np.empty((count, 3, settings.order)))
+        self._box = b""
+        self._shape: tuple[int, ...] = ()
+        self._kernels = self._fields = self._mesh = np.empty(0)
+
+    def _adapt(self, box: Box) -> None:
+        """Make the influence function, and its derivative under each strain, for this box."""
+        require_box(box)
+        if box.vectors.tobytes() == self._box:
+            return
+        beta, order, shape = self._settings.beta, self._settings.order, self._settings.mesh_for(box)
+        if shape != self._shape:
+            self._mesh = np.empty((*shape[:2], shape[2] + order))
+            self._fields = np.zeros((*self._mesh.shape, SHARE_COLUMNS))
+            self._kernels = np.empty((7, *shape[:2], shape[2] // 2 + 1))
+        waves = np.ix_(
+            fft.fftfreq(shape[0], 1 / shape[0]),
+            fft.fftfreq(shape[1], 1 / shape[1]),
+            np.arange(shape[2] // 2 + 1),
+        )
+        k = [sum(2 * np.pi * box.to_fractions[a, b] * waves[b] for b in range(a + 1)) for a in range(3)]
+        k2 = np.asarray(k[0] ** 2 + k[1] ** 2 + k[2] ** 2)
+        k2[0, 0, 0] = np.inf
+        x, y, z = np.ix_(*(_spline_moduli(n, order)[:m] for n, m in zip(shape, k2.shape, strict=True)))
+        influence = self._kernels[0]
+        influence[:] = 4 * np.pi / box_volume(box) * np.exp(k2 * (-0.25 / beta**2)) / (k2 * (x * y * z))
+        directed = influence * (2 / k2 + 0.5 / beta**2)
+        for kernel, (a, b) in zip(self._kernels[1:], _TENSOR_AXES, strict=True):
+            np.multiply(directed, k[a] * k[b], out=kernel)
+            if a == b:
+                kernel -= influence
+        self._box, self._shape = box.vectors.tobytes(), shape
+
+    def _structure_factor(self, configuration: Configuration) -> Array:
+        points, box = configuration
+        self._adapt(box)
+        shape, mesh, threads = self._shape, self._mesh, self._threads
+        spread(
+            kernels.place_atoms, len(points), threads, points, box, np.array(shape), self._splines, grain=4096
+        )
+        planes = math.ceil(shape[0] / (2 * threads)) if len(points) > 2000 else shape[0]
+        spread(kernels.spread_charges, shape[0], threads, self._charges, self._splines, mesh, grain=planes)
+        mesh[..., : self._settings.order] += mesh[..., shape[2] :]
+        factor = fft.rfftn(mesh[..., : shape[2]])
+        # Every charge acts on every other, so one that is nowhere leaves them all undefined.
+        return factor if np.isfinite(points).all() else factor * np.nan
+
+    def add_to(self, sums: Array, configuration: Configuration) -> None:
+        """Add each atom's energy and virial to the first seven columns."""
+        factor, shape = self._structure_factor(configuration), self._shape
+        fields, threads = np.empty((7, *shape)), self._threads
+
+        def transform(start: int, stop: int) -> None:
+            for k in range(start, stop):
+                fields[k] = fft.irfftn(self._kernels[k] * factor, shape, norm="forward", overwrite_x=True)
+
+        def interleave(start: int, stop: int) -> None:
+            part = self._fields[start:stop]
+            part[:, :, : shape[2], :7] = np.moveaxis(fields[:, start:stop], 0, -1)
+            part[:, :, shape[2] :] = part[:, :, : self._settings.order]
+
+        large = factor.size > 10_000
+        spread(transform, 7, threads if large else 1, grain=1)
+        spread(interleave, shape[0], threads if large else 1, grain=4)
+        arguments = self._atoms, 0.5 * self._charges, self._splines, self._fields, sums
+        spread(kernels.add_fields, len(self._atoms), threads, *arguments)
+        beta, charges = self._settings.beta, self._charges[self._atoms]
+        # A net charge sits in a uniform background, whose energy is inversely as the volume.
+        background = charges * (-np.pi * self._charges.sum() / (2 * beta**2 * box_volume(configuration.box)))
+        sums[:, 0] += background - beta / math.sqrt(math.pi) * charges**2
+        sums[:, 1:4] -= background[:, None]
+
+    def forces(self, configuration: Configuration) -> Array:
+        factor, shape = self._structure_factor(configuration), self._shape
+        potential = fft.irfftn(self._kernels[0] * factor, shape, norm="forward")
+        order, box = self._settings.order, configuration.box
+        places = np.nan_to_num(configuration.points[self._atoms, :3] @ box.to_fractions) % 1 * shape
+        gradients, weights, slopes = np.empty((len(places), 3)), *np.empty((2, 3, order))
+        for gradient, place in zip(gradients, places, strict=True):
+            for axis in range(3):
+                kernels.spline_weights(place[axis] % 1, weights[axis], slopes[axis])
+            reach = (place.astype(np.int64)[:, None] + np.arange(order)) % np.array(shape)[:, None]
+            values = potential[reach[0][:, None, None], reach[1][:, None], reach[2]]
+            along_z, slope_z = values @ weights[2], values @ slopes[2]
+            gradient[:] = (
+                slopes[0] @ along_z @ weights[1],
+                weights[0] @ along_z @ slopes[1],
+                weights[0] @ slope_z @ weights[1],
+            )
+        return -self._charges[self._atoms, None] * ((gradients * shape) @ box.to_fractions.T)

@@ -1,0 +1,75 @@
+"""Named groups of atoms: a group file, or a GROMACS index."""
+
+import os
+import re
+
+import numpy as np
+from MDAnalysis import AtomGroup, Universe
+
+from .tables import positions_of_ids
+from .text import FilePath, Place, quoted, read_lines
+
+_NUMERIC = re.compile(r"[\d\s+\-.,;]+")
+
+
+def _entries(path: FilePath) -> tuple[dict[str, tuple[Place, list[int], list[int]]], bool]:
+    """Each group's line, its numbers and their lines; and whether the file is a GROMACS index."""
+    groups: dict[str, tuple[Place, list[int], list[int]]] = {}
+    name, is_index, after_blank = None, False, True
+    for place, whole_line in read_lines(path):
+        line = re.split("[#;]", whole_line)[0].strip() if is_index or whole_line[:1] in "#;" else whole_line
+        if not line:
+            after_blank = after_blank or not whole_line
+            continue
+        is_index = is_index or (name is None and line.startswith("["))
+        first = line.split()[0]
+        if is_index:
+            is_name = line.startswith("[")
+        else:  # a name may be a number, if it stands alone after a blank line
+            lone = after_blank and first == line and (name is None or bool(groups[name][1]))
+            is_name = lone or not (_NUMERIC.fullmatch(first) or (first.isdecimal() and not after_blank))
+        if is_name:
+            name = line.partition("]")[0].strip("[ \t") if is_index else line
+            if name in groups and not is_index:
+                raise place.error(f"the group name {quoted(name)} is used twice")
+            base, copy = name, 1
+            while name in groups:  # make_ndx often repeats a name
+                copy += 1
+                name = f"{base} ({copy})"
+            groups[name] = place, [], []
+        elif name is None:
+            raise place.error("expected a group's name before its atoms")
+        else:
+            numbers = [place.integer(word, "an atom ID") for word in line.partition("#")[0].split()]
+            groups[name][1].extend(numbers)
+            groups[name][2].extend([place.line] * len(numbers))
+        after_blank = False
+    return groups, is_index
+
+
+def read_groups(path: FilePath, universe: Universe) -> dict[str, AtomGroup]:
+    """The groups in a file, by name.
+
+    A group file has a name on a line, then the topology's own atom IDs on any number of lines, and
+    a blank line before the next name. A GROMACS ``.ndx`` file counts the atoms from 1 instead.
+    """
+    entries, is_index = _entries(path)
+    if not entries:
+        raise Place(os.fspath(path)).error("there are no groups")
+    atoms = universe.atoms
+    ids = atoms.ix + 1 if is_index or not hasattr(atoms, "ids") else atoms.ids
+    order = np.argsort(ids, kind="stable")
+    ambiguous = ids[order][1:][np.diff(ids[order]) == 0]
+    groups = {}
+    for name, (place, numbers, lines) in entries.items():
+        if not numbers:
+            raise place.error(f"the group {quoted(name)} is empty")
+        positions, missing = positions_of_ids(ids[order], np.array(numbers))
+        for wrong, cause in ((missing, "is not in"), (np.isin(numbers, ambiguous), "names several atoms of")):
+            if wrong.any():
+                k = int(wrong.argmax())
+                raise Place(place.path, lines[k]).error(
+                    f"atom ID {numbers[k]} of {quoted(name)} {cause} the topology"
+                )
+        groups[name] = atoms[order[positions]]
+    return groups

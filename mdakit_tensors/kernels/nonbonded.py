@@ -1,0 +1,179 @@
+"""Lennard-Jones and Coulomb interactions, in the forms that LAMMPS and OpenMM give them."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numba import int64, uint64
+
+from .grid import Grid
+from .jit import Array, inline, kernel
+from .neighbors import Partners, Scratch, find, home_slot
+from .simd import WIDTH, Lanes, broadcast, first_lanes, gather, sqrt, total, where
+from .vectors import add_outer, dot, minus, row_of, scaled, total_symmetric, zero_symmetric
+
+# How an interaction ends. Both kinds have the first three.
+OFF, CUT, CHARMM_SWITCH = range(3)
+FORCE_SWITCH, QUINTIC_SWITCH = 3, 4  # Lennard-Jones
+FORCE_SHIFT, REACTION_FIELD, EWALD = 3, 4, 5  # Coulomb
+
+
+class Ending(NamedTuple):
+    form: int
+    inner: float
+    outer: float
+
+
+class Law(NamedTuple):
+    """The distance dependence of the non-bonded terms."""
+
+    lj: Ending
+    coulomb: Ending
+    field: float  # the reaction field's k
+    screening: Array  # erf(βr)/r and its slope over r, as powers of 2(r/outer)² − 1; highest first
+
+
+class Atoms(NamedTuple):
+    """Charges are in the grid's spare column, scaled so that their product is in kcal Å/mol."""
+
+    rows: Array
+    types: Array
+    table: Array  # (types, types, 4): A and B of A/r¹² − B/r⁶, the squared cutoff, an energy offset
+    excluded: Partners
+
+
+@inline
+def _charmm_switch(r2: Lanes, ending: Ending) -> tuple[Lanes, Lanes]:
+    """S and S′/r."""
+    inner, outer = ending.inner * ending.inner, ending.outer * ending.outer
+    scale, left, beyond = 1.0 / (outer - inner) ** 3, outer - r2, r2 > inner
+    value = left * left * (outer - 3.0 * inner + 2.0 * r2) * scale
+    return where(beyond, value, 1.0), where(beyond, left * (inner - r2) * (12.0 * scale), 0.0)
+
+
+@inline
+def lennard_jones(r2: Lanes, per_r: Lanes, pair: Any, ending: Ending) -> tuple[Lanes, Lanes]:
+    """W, and the engine's W′/r. ``pair`` is an entry of the table."""
+    a, b, limit, offset = pair
+    per_r2 = per_r * per_r
+    per_r6 = per_r2 * per_r2 * per_r2
+    energy, slope = (a * per_r6 - b) * per_r6 - offset, (6.0 * b - 12.0 * a * per_r6) * per_r6 * per_r2
+    if ending.form == CHARMM_SWITCH:
+        switch, switch_slope = _charmm_switch(r2, ending)
+        energy, slope = energy * switch, slope * switch + energy * switch_slope
+    elif ending.form == FORCE_SWITCH:
+        # LAMMPS pairs Steinbach and Brooks's energy with the plain force times CHARMM's switch.
+        inner, outer = ending.inner**3, ending.outer**3
+        sixth, third = per_r6 - 1.0 / (outer * outer), per_r2 * per_r - 1.0 / outer
+        repulsion = a * sixth * sixth * (outer * outer / (outer * outer - inner * inner))
+        switched = repulsion - b * third * third * (outer / (outer - inner))
+        shifted = energy - (a * (1.0 / (inner * outer)) - b) * (1.0 / (inner * outer))
+        energy = where(r2 > ending.inner * ending.inner, switched, shifted)
+        slope *= _charmm_switch(r2, ending)[0]
+    elif ending.form == QUINTIC_SWITCH:
+        per_width = 1.0 / (ending.outer - ending.inner)
+        x = (r2 * per_r - ending.inner) * per_width
+        x = where(x > 0.0, x, 0.0)
+        switch = 1.0 + x * x * x * (x * (15.0 - 6.0 * x) - 10.0)
+        switch_slope = x * x * (x * (60.0 - 30.0 * x) - 30.0) * per_width * per_r
+        energy, slope = energy * switch, slope * switch + energy * switch_slope
+    within = r2 < limit
+    return where(within, energy, 0.0), where(within, slope, 0.0)
+
+
+@inline
+def _screening(r2: Lanes, law: Law) -> tuple[Lanes, Lanes]:
+    t = r2 * (2.0 / (law.coulomb.outer * law.coulomb.outer)) - 1.0
+    t2, powers = t * t, law.screening
+    odd = even = odd_slope = even_slope = 0.0 * t
+    for k in range(len(powers) // 2):  # four short chains run faster than two long ones
+        first, second = uint64(2 * k), uint64(2 * k + 1)
+        odd, odd_slope = odd * t2 + powers[first, 0], odd_slope * t2 + powers[first, 1]
+        even, even_slope = even * t2 + powers[second, 0], even_slope * t2 + powers[second, 1]
+    return odd * t + even, odd_slope * t + even_slope
+
+
+@inline
+def coulomb(r2: Lanes, per_r: Lanes, charges: Lanes, law: Law) -> tuple[Lanes, Lanes]:
+    """W, and the engine's W′/r, for a product of charges."""
+    ending = law.coulomb
+    energy, slope = per_r, -per_r * per_r * per_r
+    if ending.form == EWALD:
+        screened, screened_slope = _screening(r2, law)
+        energy, slope = energy - screened, slope - screened_slope
+    elif ending.form == CHARMM_SWITCH:  # LAMMPS scales the force, and leaves out the switch's slope
+        switch = _charmm_switch(r2, ending)[0]
+        energy, slope = energy * switch, slope * switch
+    elif ending.form == FORCE_SHIFT:
+        per_outer = 1.0 / ending.outer
+        energy += (r2 * per_r * per_outer - 2.0) * per_outer
+        slope += per_r * (per_outer * per_outer)
+    elif ending.form == REACTION_FIELD:
+        energy += law.field * (r2 - ending.outer * ending.outer) - 1.0 / ending.outer
+        slope += 2.0 * law.field
+    within = r2 < ending.outer * ending.outer
+    return where(within, charges * energy, 0.0), where(within, charges * slope, 0.0)
+
+
+@inline
+def _pair(r2: Lanes, charges: Lanes, pair: Any, law: Law) -> tuple[Lanes, Lanes]:
+    per_r = 1.0 / sqrt(r2)
+    energy = slope = 0.0 * r2
+    if law.lj.form != OFF:
+        energy, slope = lennard_jones(r2, per_r, pair, law.lj)
+    if law.coulomb.form != OFF:
+        electric, electric_slope = coulomb(r2, per_r, charges, law)
+        energy, slope = energy + electric, slope + electric_slope
+    return energy, slope
+
+
+@kernel
+def nonbonded_sums(
+    start: int, stop: int, atoms: Atoms, law: Law, grid: Grid, slot_types: Array, scratch: Scratch, out: Array
+) -> None:
+    """Each row's energy and six virial components, in the first columns of ``out``."""
+    found, kinds = scratch.found, scratch.blocks  # the blocks are free once the search is over
+    for row in range(start, stop):
+        atom = atoms.rows[row]
+        count, home = find(grid, atoms.excluded, atom, scratch), home_slot(grid, atom)
+        energies, virial = broadcast(0.0), zero_symmetric()
+        if count:
+            for k in range(count, count + WIDTH - 1):
+                found[k] = found[0]
+            for k in range(count + WIDTH - 1):
+                kinds[uint64(k)] = slot_types[uint64(found[uint64(k)])]
+            origin, charge, table = (
+                row_of(grid.points, home),
+                grid.points[home, 3],
+                atoms.table[atoms.types[atom]],
+            )
+            k = int64(0)
+            while k < count:
+                x, y, z, charges = gather(grid.points, found, k)
+                v, live = minus((x, y, z), origin), first_lanes(count - k)
+                energy, slope = _pair(dot(v, v), charge * charges, gather(table, kinds, k), law)
+                energies += where(live, energy, 0.0)
+                virial = add_outer(virial, scaled(where(live, slope, 0.0), v), v)
+                k += WIDTH
+        share, sums = 0.5 if home >= 0 else np.nan, total_symmetric(virial)
+        out[row, 0] = share * total(energies)
+        for column in range(6):
+            out[row, 1 + column] = share * sums[column]
+
+
+@kernel
+def pair_forces(
+    start: int,
+    stop: int,
+    atoms: Atoms,
+    law: Law,
+    charges: Array,
+    pairs: tuple[Array, Array, Array],
+    out: Array,
+) -> None:
+    """The force of single pairs, given as (row, other atom, vector), on the row's atom."""
+    rows, others, vectors = pairs
+    for k in range(start, stop):
+        i, j, v = atoms.rows[rows[k]], others[k], row_of(vectors, k)
+        entry = atoms.table[atoms.types[i], atoms.types[j]]
+        slope = _pair(dot(v, v), charges[i] * charges[j], (entry[0], entry[1], entry[2], entry[3]), law)[1]
+        out[k, 0], out[k, 1], out[k, 2] = scaled(slope, v)
