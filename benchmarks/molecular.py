@@ -56,7 +56,7 @@ def force_errors(data, lmp, forcefield):
     """The r.m.s. errors of our forces and of LAMMPS's, in kcal/(mol Å)."""
     frame = mt.lammps_universe(data).trajectory.ts.data
     state = frame["exact_positions"], frame["exact_box"]
-    exact = load(data, PME, kspace_style="pppm 1e-8").evaluate(*state, unit="kcal/mol").forces
+    exact = load(data, PME, kspace_style="pppm 1e-9").evaluate(*state, unit="kcal/mol").forces
     order = np.argsort(lmp.numpy.extract_atom("id")[: len(exact)])
     both = forcefield.evaluate(*state, unit="kcal/mol").forces, lmp.numpy.extract_atom("f")[order]
     return [np.sqrt(np.mean(np.sum((forces - exact) ** 2, axis=1))) for forces in both]

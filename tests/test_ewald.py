@@ -15,7 +15,7 @@ def charges_in_a_box(folder, charges, tolerance=1e-8, cutoff=9, **settings):
     (folder / "ions.data").write_text(
         f"Ions\n\n{len(charges)} atoms\n1 atom types\n\nAtoms # charge\n\n{rows}\n"
     )
-    settings |= {"pair_style": f"lj/cut/coul/long {cutoff}", "kspace_style": f"pppm {tolerance}"}
+    settings |= {"pair_style": f"lj/cut/coul/long {cutoff}", "kspace_style": f"pppm {tolerance / 10}"}
     return mt.ForceField.from_lammps(folder / "ions.data", units="real", pair_coeff="* * 0 1", **settings)
 
 

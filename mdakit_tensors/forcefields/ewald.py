@@ -28,7 +28,7 @@ class Ewald:
     order: int
     spacing: float  # at most, in Å
     mesh: tuple[int, ...] | None = None  # if it is fixed
-    fast_sizes: bool = True
+    own: bool = True  # or OpenMM's
 
     @classmethod
     def for_tolerance(cls, tolerance: float, cutoff: float, beta: float | None = None) -> Self:
@@ -39,7 +39,7 @@ class Ewald:
             raise ValueError(f"the Ewald splitting parameter must lie between 0 and {7 / cutoff:.3g} per Å")
         tolerance = max(tolerance, 1e-11)  # rounding decides below this
         beta = beta or math.sqrt(-math.log(tolerance / 4)) / cutoff
-        order = 2 * math.ceil(-math.log10(tolerance) / 2 - 1e-9) + 2
+        order = 2 * math.floor(-math.log10(tolerance) / 2 + 1e-9) + 4
         return cls(beta, tolerance, order, 1.2 * tolerance ** (1 / order) / beta)
 
     @classmethod
@@ -50,21 +50,19 @@ class Ewald:
         if tolerance < 1e-5 and not beta:
             return cls.for_tolerance(tolerance, cutoff)
         beta = beta or math.sqrt(-math.log(2 * tolerance)) / cutoff
-        return cls(beta, tolerance, 5, 1.5 * tolerance**0.2 / beta, mesh, fast_sizes=False)
+        return cls(beta, tolerance, 5, 1.5 * tolerance**0.2 / beta, mesh, own=False)
 
     def mesh_for(self, box: Box) -> tuple[int, ...]:
         if self.mesh is not None:
             return tuple(max(size, self.order) for size in self.mesh)
-        lengths = np.linalg.norm(box.vectors, axis=1) if self.fast_sizes else np.diag(box.vectors)
+        lengths = np.linalg.norm(box.vectors, axis=1) if self.own else np.diag(box.vectors)
         sizes = [max(math.ceil(length / self.spacing), self.order + 1) for length in lengths]
         check_fits(
             _BYTES_PER_MESH_POINT * math.prod(sizes),
             f"an Ewald mesh of {' × '.join(map(str, sizes))} points",
             "Check the box, or choose a looser tolerance.",
         )
-        return (
-            tuple(fft.next_fast_len(size, real=True) for size in sizes) if self.fast_sizes else tuple(sizes)
-        )
+        return tuple(fft.next_fast_len(size, real=True) for size in sizes) if self.own else tuple(sizes)
 
     def screening(self, cutoff: float) -> Array:
         """erf(βr)/r and its slope over r, as polynomials for the pair kernel, which has no erf."""
@@ -74,7 +72,7 @@ class Ewald:
             return special.erf(self.beta * r) / r
 
         series = Chebyshev.interpolate(screened, 63)
-        negligible = max(min(1e-9, 1e-3 * self.tolerance), 2e-14) * self.beta
+        negligible = max(1e-3 * self.tolerance if self.own else 1e-9, 2e-14) * self.beta
         count = min(int(np.argmax(np.abs(series.coef) < negligible)) + 1, 40)
         value = series.truncate(count + count % 2).convert(kind=Polynomial)
         slope = np.append(value.deriv().coef, 0.0) * (4 / cutoff**2)

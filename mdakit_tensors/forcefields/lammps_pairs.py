@@ -204,9 +204,10 @@ def _ewald(settings: Settings, coulomb: Ending) -> Ewald | None:
             f"kspace_style {quoted(' '.join(words))} is not supported; use pppm or ewald with an accuracy"
         )
     (beta,), line = _options(settings, "kspace_modify").get("gewald", (["0"], place))
-    return Ewald.for_tolerance(
-        place.number(words[1], "the accuracy"), coulomb.outer, line.number(beta, "gewald") or None
-    )
+    # LAMMPS's accuracy is a force error over the force between unit charges 1 Å apart. Coulomb forces
+    # in matter are under a tenth of that, so this relative tolerance is at least as strict.
+    tolerance = min(10 * place.number(words[1], "the accuracy"), 0.01)
+    return Ewald.for_tolerance(tolerance, coulomb.outer, line.number(beta, "gewald") or None)
 
 
 @dataclass(frozen=True)

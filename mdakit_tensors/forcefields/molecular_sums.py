@@ -10,6 +10,7 @@ from ..kernels.box import Configuration, shorten
 from ..kernels.grid import Grid, build_grid
 from ..kernels.jit import Array
 from ..kernels.neighbors import Partners, entries_of, make_scratch, pair_blocks
+from ..kernels.quads import quad_scratch
 from ..kernels.threads import spread
 from .base import Calculator, Interactions
 from .ewald import ReciprocalSum
@@ -78,7 +79,9 @@ class MolecularCalculator(Calculator):
             arguments = self._pairs, self._law, grid, self._pairs.types[grid.owner]
 
             def sum_chunk(start: int, stop: int) -> None:
-                nonbonded.nonbonded_sums(start, stop, *arguments, make_scratch(len(grid.owner)), sums)
+                nonbonded.nonbonded_sums(
+                    start, stop, *arguments, quad_scratch(make_scratch(len(grid.owner))), sums
+                )
 
             spread(sum_chunk, count, self._threads, grain=128)
         else:

@@ -3,18 +3,31 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from numba import int64, uint64
+from numba import int64, uint32, uint64
 
 from .grid import Grid
 from .jit import Array, inline, kernel
 from .neighbors import Partners, Scratch, find, home_slot
-from .simd import WIDTH, Lanes, broadcast, first_lanes, gather, sqrt, total, where
-from .vectors import add_outer, dot, minus, row_of, scaled, total_symmetric, zero_symmetric
+from .quads import BATCH, RECORD, QuadScratch
+from .simd import WIDTH, Lanes, broadcast, first_lanes, gather, load, sqrt, store, total, where
+from .vectors import (
+    add_outer,
+    dot,
+    load_vector,
+    minus,
+    row_of,
+    scaled,
+    store_vector,
+    total_symmetric,
+    zero_symmetric,
+)
 
 # How an interaction ends. Both kinds have the first three.
 OFF, CUT, CHARMM_SWITCH = range(3)
 FORCE_SWITCH, QUINTIC_SWITCH = 3, 4  # Lennard-Jones
 FORCE_SHIFT, REACTION_FIELD, EWALD = 3, 4, 5  # Coulomb
+
+_R2, _PER_R, _CHARGES, _SLOPE = range(3 * WIDTH, RECORD, WIDTH)  # places in a pair's record, after r
 
 
 class Ending(NamedTuple):
@@ -115,45 +128,81 @@ def coulomb(r2: Lanes, per_r: Lanes, charges: Lanes, law: Law) -> tuple[Lanes, L
 
 
 @inline
-def _pair(r2: Lanes, charges: Lanes, pair: Any, law: Law) -> tuple[Lanes, Lanes]:
-    per_r = 1.0 / sqrt(r2)
-    energy = slope = 0.0 * r2
-    if law.lj.form != OFF:
-        energy, slope = lennard_jones(r2, per_r, pair, law.lj)
-    if law.coulomb.form != OFF:
-        electric, electric_slope = coulomb(r2, per_r, charges, law)
-        energy, slope = energy + electric, slope + electric_slope
-    return energy, slope
+def _gather_batch(first: int, count: int, grid: Grid, home: int, scratch: Scratch, records: Array) -> int:
+    """Record a batch of the pairs found, and give the end of the records."""
+    origin, charge, at = row_of(grid.points, home), grid.points[home, 3], int64(0)
+    for k in range(first, min(first + BATCH * WIDTH, count), WIDTH):
+        x, y, z, charges = gather(grid.points, scratch.found, k)
+        v = minus((x, y, z), origin)
+        r2 = where(first_lanes(count - k), dot(v, v), np.inf)  # spare lanes lie beyond any cutoff
+        store_vector(records, at, v)
+        store(records, at + _R2, r2)
+        store(records, at + _PER_R, 1.0 / sqrt(r2))
+        store(records, at + _CHARGES, charge * charges)
+        at += RECORD
+    return at
+
+
+@inline
+def _add_lennard_jones(
+    energies: Lanes, table: Array, kinds: Array, k: int, ending: Ending, records: Array, stop: int
+) -> Lanes:
+    """Leave each pair's slope in its record."""
+    at = 0
+    while at < stop:
+        energy = slope = broadcast(0.0)
+        if ending.form != OFF:
+            r2, per_r = load(records, at + _R2), load(records, at + _PER_R)
+            energy, slope = lennard_jones(r2, per_r, gather(table, kinds, k), ending)
+        store(records, at + _SLOPE, slope)
+        energies += energy
+        at, k = at + RECORD, k + WIDTH
+    return energies
+
+
+@inline
+def _add_coulomb(energies: Lanes, law: Law, records: Array, stop: int) -> Lanes:
+    at = 0
+    while at < stop:
+        energy, slope = coulomb(
+            load(records, at + _R2), load(records, at + _PER_R), load(records, at + _CHARGES), law
+        )
+        store(records, at + _SLOPE, load(records, at + _SLOPE) + slope)
+        energies += energy
+        at += RECORD
+    return energies
 
 
 @kernel
 def nonbonded_sums(
-    start: int, stop: int, atoms: Atoms, law: Law, grid: Grid, slot_types: Array, scratch: Scratch, out: Array
+    start: int,
+    stop: int,
+    atoms: Atoms,
+    law: Law,
+    grid: Grid,
+    slot_types: Array,
+    scratch: QuadScratch,
+    out: Array,
 ) -> None:
     """Each row's energy and six virial components, in the first columns of ``out``."""
-    found, kinds = scratch.found, scratch.blocks  # the blocks are free once the search is over
+    search, records = scratch.search, scratch.pairs
+    found, kinds = search.found, search.blocks  # the blocks are free once the search is over
     for row in range(start, stop):
         atom = atoms.rows[row]
-        count, home = find(grid, atoms.excluded, atom, scratch), home_slot(grid, atom)
-        energies, virial = broadcast(0.0), zero_symmetric()
-        if count:
-            for k in range(count, count + WIDTH - 1):
-                found[k] = found[0]
-            for k in range(count + WIDTH - 1):
-                kinds[uint64(k)] = slot_types[uint64(found[uint64(k)])]
-            origin, charge, table = (
-                row_of(grid.points, home),
-                grid.points[home, 3],
-                atoms.table[atoms.types[atom]],
-            )
-            k = int64(0)
-            while k < count:
-                x, y, z, charges = gather(grid.points, found, k)
-                v, live = minus((x, y, z), origin), first_lanes(count - k)
-                energy, slope = _pair(dot(v, v), charge * charges, gather(table, kinds, k), law)
-                energies += where(live, energy, 0.0)
-                virial = add_outer(virial, scaled(where(live, slope, 0.0), v), v)
-                k += WIDTH
+        count, home = find(grid, atoms.excluded, atom, search), home_slot(grid, atom)
+        energies, virial, table = broadcast(0.0), zero_symmetric(), atoms.table[atoms.types[atom]]
+        for k in range(count, count + -count % WIDTH):
+            found[k] = home
+        for k in range(count + -count % WIDTH):
+            kinds[uint64(k)] = slot_types[uint32(found[uint64(k)])]
+        for first in range(0, count, BATCH * WIDTH):
+            end = _gather_batch(first, count, grid, home, search, records)
+            energies = _add_lennard_jones(energies, table, kinds, first, law.lj, records, end)
+            if law.coulomb.form != OFF:
+                energies = _add_coulomb(energies, law, records, end)
+            for at in range(0, end, RECORD):
+                v = load_vector(records, at)
+                virial = add_outer(virial, scaled(load(records, at + _SLOPE), v), v)
         share, sums = 0.5 if home >= 0 else np.nan, total_symmetric(virial)
         out[row, 0] = share * total(energies)
         for column in range(6):
@@ -174,6 +223,11 @@ def pair_forces(
     rows, others, vectors = pairs
     for k in range(start, stop):
         i, j, v = atoms.rows[rows[k]], others[k], row_of(vectors, k)
-        entry = atoms.table[atoms.types[i], atoms.types[j]]
-        slope = _pair(dot(v, v), charges[i] * charges[j], (entry[0], entry[1], entry[2], entry[3]), law)[1]
+        r2, slope = dot(v, v), 0.0
+        per_r = 1.0 / sqrt(r2)
+        if law.lj.form != OFF:
+            entry = atoms.table[uint64(atoms.types[i]), uint64(atoms.types[j])]
+            slope += lennard_jones(r2, per_r, (entry[0], entry[1], entry[2], entry[3]), law.lj)[1]
+        if law.coulomb.form != OFF:
+            slope += coulomb(r2, per_r, charges[i] * charges[j], law)[1]
         out[k, 0], out[k, 1], out[k, 2] = scaled(slope, v)

@@ -240,7 +240,7 @@ def test_rhodopsin_with_long_range_electrostatics(start, tmp_path):
     results = [
         ours(
             universe,
-            mt.ForceField.from_lammps(data, script, kspace_style="pppm 1e-6", kspace_modify=f"gewald {beta}"),
+            mt.ForceField.from_lammps(data, script, kspace_style="pppm 1e-7", kspace_modify=f"gewald {beta}"),
         )
         for beta in (0.36, 0.45)
     ]
