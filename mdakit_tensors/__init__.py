@@ -3,9 +3,11 @@
 from importlib.metadata import version
 
 from . import mechanics
+from .analysis.distributed import DistributedBackend
 from .analysis.energy import AtomicEnergy
 from .analysis.finite_stress import FiniteStress
 from .analysis.groups import GroupDeformation, GroupStress, InteractionStress
+from .analysis.per_frame import per_frame
 from .analysis.strain import DeformationGradient, FiniteStrain, GreenStrain, Stretch
 from .analysis.stress import CauchyStress, SphericalStress
 from .analysis.together import Together
@@ -25,6 +27,7 @@ __all__ = [
     "AtomicEnergy",
     "CauchyStress",
     "DeformationGradient",
+    "DistributedBackend",
     "Field",
     "FiniteStrain",
     "FiniteStress",
@@ -41,6 +44,7 @@ __all__ = [
     "alpha_carbons",
     "lammps_universe",
     "mechanics",
+    "per_frame",
     "read",
     "read_groups",
 ]

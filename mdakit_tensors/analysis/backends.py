@@ -1,39 +1,61 @@
 """Run the tasks of a job on a backend, and give their outcomes in order as they come."""
 
+import multiprocessing
+import os
 import pickle
 import signal
 import threading
 import uuid
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import closing, nullcontext
 from functools import partial
 from typing import Any
 
 import cloudpickle
 from MDAnalysis.analysis.backends import BackendBase, BackendDask, BackendMultiprocessing
 
+from ..extras import require
+
 Job = Callable[[Any], Any]
 
 # A worker keeps its job, with the open trajectory and the neighbour lists, from task to task.
 # Threads of one worker cannot share a trajectory, so each has its own.
-_worker = threading.local()
-
-
-def _install(payload: bytes) -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent alone answers Ctrl-C
-    _worker.job = pickle.loads(payload)
-
-
-def _run_installed(task: Any) -> Any:
-    return _worker.job(task)
+_jobs: dict[tuple[str, int], Job] = {}
+_installed = b""
 
 
 def run_shipped(token: str, payload: bytes, task: Any) -> Any:
-    if getattr(_worker, "token", None) != token:
-        _worker.token, _worker.job = None, pickle.loads(payload)
-        _worker.token = token
-    return _worker.job(task)
+    key = token, threading.get_ident()
+    if key not in _jobs:
+        _jobs[key] = pickle.loads(payload)
+    return _jobs[key](task)
+
+
+def forget(token: str) -> None:
+    for key in [key for key in list(_jobs) if key[0] == token]:
+        del _jobs[key]
+
+
+def _install(payload: bytes) -> None:
+    global _installed
+    _installed = payload
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent alone answers Ctrl-C
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
+    parent = multiprocessing.parent_process()
+
+    def end_with_parent() -> None:
+        if parent is not None:
+            parent.join()
+            os._exit(1)
+
+    # An orphan would wait for ever, or go on writing to a store that the next run has taken over.
+    threading.Thread(target=end_with_parent, daemon=True).start()
+
+
+def _run_installed(task: Any) -> Any:
+    return run_shipped("", _installed, task)
 
 
 def in_order(submit: Callable[[Any], Any], tasks: Iterable[Any], window: int) -> Iterator[Any]:
@@ -51,10 +73,15 @@ def in_order(submit: Callable[[Any], Any], tasks: Iterable[Any], window: int) ->
             future.cancel()
 
 
-def _on_processes(payload: bytes, tasks: Iterable[Any], n_workers: int) -> Iterator[Any]:
+def _on_processes(payload: bytes, tasks: Iterable[Any], n_workers: int) -> Generator[Any, None, None]:
     # Unlike multiprocessing.Pool, this pool raises if a worker is killed, and does not wait for ever.
     with ProcessPoolExecutor(n_workers, initializer=_install, initargs=(payload,)) as pool:
-        yield from in_order(lambda task: pool.submit(_run_installed, task), tasks, 2 * n_workers)
+        try:
+            yield from in_order(lambda task: pool.submit(_run_installed, task), tasks, 2 * n_workers)
+        except BaseException:  # after Ctrl-C or an error, the tasks under way are of no use
+            for process in list(pool._processes.values()):
+                process.terminate()
+            raise
 
 
 def streams(backend: BackendBase) -> bool:
@@ -62,29 +89,32 @@ def streams(backend: BackendBase) -> bool:
     return type(backend) is BackendMultiprocessing or hasattr(backend, "stream")
 
 
+def _on_any_backend(backend: BackendBase, payload: bytes, tasks: list[Any]) -> list[Any]:
+    token = uuid.uuid4().hex
+    try:
+        return list(backend.apply(partial(run_shipped, token, payload), tasks))
+    finally:
+        forget(token)  # in case the backend's workers are threads of this process
+
+
 def execute(backend: BackendBase, job: Job, tasks: list[Any], report: Callable[[int], Any]) -> Iterator[Any]:
     """The outcome of each task. ``report`` is told the number of each task that ends."""
     # Pickling, even for a fork, gives each worker its own place in the trajectory's file.
-    payload = cloudpickle.dumps(job)
+    payload, numbers = cloudpickle.dumps(job), iter(range(len(tasks)))
+
+    def count(*details: Any) -> None:
+        if (number := next(numbers, None)) is not None:
+            report(number)
+
     if type(backend) is BackendMultiprocessing:
         outcomes = _on_processes(payload, tasks, backend.n_workers)
     elif hasattr(backend, "stream"):
         outcomes = backend.stream(payload, tasks)
-    elif isinstance(backend, BackendDask):
-        from dask.callbacks import Callback
-
-        numbers = iter(range(len(tasks)))
-
-        def count(*details: Any) -> None:
-            if (number := next(numbers, None)) is not None:
-                report(number)
-
-        with Callback(posttask=count):
-            finished = backend.apply(partial(run_shipped, uuid.uuid4().hex, payload), tasks)
-        yield from finished
-        return
     else:
-        outcomes = backend.apply(partial(run_shipped, uuid.uuid4().hex, payload), tasks)
-    for number, outcome in enumerate(outcomes):
-        report(number)
-        yield outcome
+        watching = isinstance(backend, BackendDask)
+        with require("dask.callbacks", "dask").Callback(posttask=count) if watching else nullcontext():
+            outcomes = (outcome for outcome in _on_any_backend(backend, payload, tasks))
+    with closing(outcomes):
+        for outcome in outcomes:
+            count()
+            yield outcome

@@ -2,28 +2,33 @@
 
 import math
 import warnings
-from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Sequence
+from contextlib import closing
 from functools import partial
 from typing import TYPE_CHECKING, Any, NamedTuple, Self
 
 import numpy as np
-from MDAnalysis.analysis.backends import BackendBase, BackendSerial
+from MDAnalysis.analysis.backends import BackendBase, BackendDask, BackendMultiprocessing, BackendSerial
 from MDAnalysis.analysis.base import AnalysisBase, Results
 from MDAnalysis.lib.log import ProgressBar
 
+from ..extras import require
 from ..field.lazy import BLOCK_BYTES
 from ..io.trajectory import read_frame, returning_to_frame
 from ..kernels.jit import Array
 from ..kernels.threads import available_threads
+from ..memory import check_fits
 from .backends import execute, streams
 from .collect import Block, Collector, Sender
 from .inputs import whole_number
-from .undefined import Tally, UndefinedValueWarning, combined, tally
+from .storing import trajectory_fingerprint
+from .undefined import UndefinedValueWarning, first_undefined, tally
 from .work import Work
 
 if TYPE_CHECKING:
     from .measure import Measure
 
+_BUILT_IN = {"serial": BackendSerial, "multiprocessing": BackendMultiprocessing, "dask": BackendDask}
 _MOST_FRAMES_IN_BLOCK = 256
 _TASKS_PER_WORKER = 16
 
@@ -43,7 +48,7 @@ class Analysis(AnalysisBase):
 
     @classmethod
     def get_supported_backends(cls) -> tuple[str, ...]:
-        return "serial", "multiprocessing", "dask"
+        return tuple(_BUILT_IN)
 
     def __init__(self, trajectory: Any, n_threads: int | None, verbose: bool) -> None:
         super().__init__(trajectory, verbose=verbose)
@@ -83,7 +88,10 @@ class Analysis(AnalysisBase):
         if reports:
             warnings.warn("\n".join(reports), UndefinedValueWarning, stacklevel=3)
 
-    def _compute_block(self, start: int, frames: Array, tick: Callable[[], Any] | None) -> list[Block]:
+    def _compute_block(
+        self, start: int, frames: Array, tick: Callable[[], Any] | None = None, present: bool = False
+    ) -> list[Block]:
+        """Compute these frames; with ``present``, the trajectory's frame as it stands."""
         self.frames, self.times, self.n_frames = frames, np.empty(len(frames)), len(frames)
         self._prepare()
         assert self._plan is not None
@@ -91,7 +99,7 @@ class Analysis(AnalysisBase):
         for self._frame_index, frame in enumerate(frames.tolist()):
             for earlier in lagging:
                 earlier.fetch(trajectory, frame)
-            self._ts = read_frame(trajectory, frame)
+            self._ts = trajectory.ts if present else read_frame(trajectory, frame)
             self.times[self._frame_index] = self._ts.time
             self._single_frame()
             if tick is not None:
@@ -136,28 +144,39 @@ class Analysis(AnalysisBase):
         except IndexError as error:
             raise IndexError(f"frames does not fit the trajectory's {n_frames} frames: {error}") from None
 
-    def _choose_backend(self, backend: Any, n_workers: int | None, unsupported: bool) -> BackendBase:
+    def _choose_backend(self, backend: Any, n_workers: int | None) -> BackendBase:
         backend = backend or "serial"
         is_object = isinstance(backend, BackendBase)
         if not is_object and backend not in self.get_supported_backends():
             raise ValueError(
                 f"unknown backend {backend!r}; choose from {', '.join(self.get_supported_backends())}"
             )
-        if n_workers is None:
-            n_workers = backend.n_workers if is_object else 1
-        if isinstance(backend, BackendSerial):
-            executor = backend
-        else:
-            executor = self._configure_backend(backend, n_workers, unsupported or is_object)
+        if is_object and n_workers not in (None, backend.n_workers):
+            raise ValueError(
+                f"n_workers={n_workers} differs from the backend's {backend.n_workers}; leave it out"
+            )
+        if backend == "dask":
+            require("dask", "dask")
+        executor = backend if is_object else _BUILT_IN[backend](1 if n_workers is None else n_workers)
+        transformations = () if isinstance(executor, BackendSerial) else self._trajectory.transformations
+        # MDAnalysis's own check fails on a plain function, which says nothing either way.
+        if not all(getattr(step, "parallelizable", True) for step in transformations):
+            raise ValueError(
+                "the trajectory has a transformation that needs its frames in order, so run serially"
+            )
         # Workers share this machine's cores; on a cluster, Dask already gives each core a task.
         sharing = 1 if isinstance(executor, BackendSerial) else executor.n_workers
         share = 1 if hasattr(executor, "stream") else max(1, available_threads() // sharing)
         self._threads = self.n_threads or share
+        if self._trajectory is not self._members[0].atoms.universe.trajectory:
+            raise ValueError(
+                "the Universe has loaded another trajectory since this analysis was made; make it anew"
+            )
         return executor
 
     def _outcomes(
         self, backend: BackendBase, senders: list[Sender], tasks: list[Task], bar: Any
-    ) -> Iterator[list[list[Block]]]:
+    ) -> Generator[list[list[Block]], None, None]:
         """Run the tasks, and leave the trajectory where it was."""
         self._plan = None
         for member in self._members:
@@ -174,20 +193,26 @@ class Analysis(AnalysisBase):
             self._plan, self._rows = None, []
 
     def _plan_tasks(
-        self, frames: Array, missing: Array, backend: BackendBase, n_parts: int | None, watched: bool
+        self,
+        frames: Array,
+        collectors: list[Collector],
+        backend: BackendBase,
+        n_parts: int | None,
+        watched: bool,
     ) -> list[Task]:
-        serial = isinstance(backend, BackendSerial)
-        bounded = [member._block_length(len(frames)) for member in self._members if member._works_in_blocks]
-        unit = max(bounded, default=1)
-        if n_parts is None and serial:
-            n_parts = len(frames) if bounded else 1
+        block = max(collector.block_length for collector in collectors)
+        unit = block or 1  # tasks start at its multiples, so that no two write to one chunk of a store
+        if n_parts is None and isinstance(backend, BackendSerial):
+            n_parts = len(frames) if block else 1
         elif n_parts is None:
-            per_worker = _TASKS_PER_WORKER if streams(backend) else 4 if watched else 1
-            n_parts = backend.n_workers * per_worker
+            n_parts = backend.n_workers * (_TASKS_PER_WORKER if streams(backend) else 4 if watched else 1)
         length = unit * max(1, math.ceil(len(frames) / (unit * n_parts)))
-        edges = np.flatnonzero(np.diff(missing, prepend=False, append=False)).tolist()
+        missing = np.zeros(-(-len(frames) // unit), bool)
+        for collector in collectors:
+            missing[np.flatnonzero(collector.missing) // unit] = True
+        edges = (unit * np.flatnonzero(np.diff(missing, prepend=False, append=False))).tolist()
         return [
-            Task(start, frames[start : min(start + length, stop)], unit if bounded else length)
+            Task(start, frames[start : min(start + length, stop)], block or length)
             for first, stop in zip(edges[::2], edges[1::2], strict=True)
             for start in range(first, stop, length)
         ]
@@ -208,25 +233,32 @@ class Analysis(AnalysisBase):
     ) -> Self:
         """Compute the results. The arguments are those of MDAnalysis's ``AnalysisBase.run``.
 
-        ``verbose=True`` shows a progress bar on parallel backends too. The trajectory is left at
+        ``verbose=True`` shows a progress bar on parallel backends too, and any backend object works
+        without ``unsupported_backend``. The trajectory is left at
         the frame where it was.
         """
-        executor = self._choose_backend(backend, n_workers, unsupported_backend)
+        executor = self._choose_backend(backend, n_workers)
         chosen = self._choose_frames(start, stop, step, frames)
         n_parts = None if n_parts is None else whole_number(n_parts, "n_parts", 1)
         verbose = bool(self._verbose if verbose is None else verbose)
         collectors = self._collectors(chosen)
-        missing = np.any([collector.missing() for collector in collectors], axis=0)
-        tasks = self._plan_tasks(chosen, missing, executor, n_parts, verbose)
-        done = len(chosen) - int(missing.sum())
+        tasks = self._plan_tasks(chosen, collectors, executor, n_parts, verbose)
+        done = len(chosen) - sum(len(task.frames) for task in tasks)
         options = {"total": len(chosen), "initial": done, "unit": "frame"} | (progressbar_kwargs or {})
-        with ProgressBar(verbose=verbose, **options) as bar:
-            for outcome in self._outcomes(executor, [c.sender for c in collectors], tasks, bar):
+        senders = [collector.sender for collector in collectors]
+        with (
+            ProgressBar(verbose=verbose, **options) as bar,
+            closing(self._outcomes(executor, senders, tasks, bar)) as outcomes,
+        ):
+            for outcome in outcomes:
                 for collector, blocks in zip(collectors, outcome, strict=True):
                     while blocks:
                         collector.add(blocks.pop(0))
         for member, collector in zip(self._members, collectors, strict=True):
-            member.results, member._undefined = Results(collector.results()), collector.undefined
+            member.results, member._undefined = (
+                Results(collector.results()),
+                first_undefined(collector.undefined, chosen),
+            )
         finished: list[Analysis] = [self, *self._members]
         for analysis in finished:
             analysis.frames, analysis.times, analysis.n_frames = (chosen, collectors[0].times, len(chosen))
@@ -242,26 +274,42 @@ class Analysis(AnalysisBase):
         verbose: bool = False,
     ) -> Generator[tuple[Array, dict["Measure", dict[str, Array]]], None, None]:
         """Give blocks of frames as they are computed, each with every analysis's arrays. None is kept."""
-        executor = self._choose_backend(backend, n_workers, False)
+        executor = self._choose_backend(backend, n_workers)
         chosen, members = self._choose_frames(None, None, None, frames), self._members
         length = self._block_length(len(chosen))
         tasks = [
             Task(start, chosen[start : start + length], length) for start in range(0, len(chosen), length)
         ]
-        for member in members:
-            member._undefined = Tally()
-        with ProgressBar(verbose=verbose, total=len(chosen), unit="frame") as bar:
-            for outcome in self._outcomes(executor, [Sender()] * len(members), tasks, bar):
-                blocks = {member: block for member, (block,) in zip(members, outcome, strict=True)}
-                for member, block in blocks.items():
-                    member._undefined = combined([member._undefined, block.undefined])
+        tallies = np.zeros((len(members), len(chosen), 2), np.int64)
+        with (
+            ProgressBar(verbose=verbose, total=len(chosen), unit="frame") as bar,
+            closing(self._outcomes(executor, [Sender()] * len(members), tasks, bar)) as outcomes,
+        ):
+            for outcome in outcomes:
+                blocks = [block for (block,) in outcome]
+                tallies[:, blocks[0].rows] = [block.undefined for block in blocks]
                 yield (
-                    chosen[block.start :][:length],
-                    {member: block.values for member, block in blocks.items()},
+                    chosen[blocks[0].rows],
+                    {m: block.values for m, block in zip(members, blocks, strict=True)},
                 )
-        for member in members:
+        for member, undefined in zip(members, tallies, strict=True):
             member.frames, member.n_frames = chosen, len(chosen)
+            member._undefined = first_undefined(undefined, chosen)
         self._conclude()
 
     def _collectors(self, frames: Array) -> list[Collector]:
-        return [Collector(member._shapes, len(frames)) for member in self._members]
+        in_memory = [member for member in self._members if member.store is None and member.keep == "frames"]
+        check_fits(
+            8
+            * len(frames)
+            * sum(math.prod(shape) for member in in_memory for shape in member._shapes.values()),
+            f"the results of {len(frames):,} frames",
+            'Pass store="results.zarr" to write them to disk, or keep="mean" for their mean over time.',
+        )
+        stores = [member.store.resolve() for member in self._members if member.store is not None]
+        if len(set(stores)) < len(stores):
+            raise ValueError("each analysis needs a store of its own")
+        if not len(frames) and len(in_memory) < len(self._members):
+            raise ValueError("no frames are selected, so there is nothing to store or to average")
+        content = trajectory_fingerprint(self._trajectory, frames) if stores else ""
+        return [member._collector(frames, content) for member in self._members]

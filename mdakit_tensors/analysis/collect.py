@@ -1,12 +1,12 @@
-"""Gather the blocks of a run into its results."""
+"""Gather the blocks of a run into its results: every frame, or their mean."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from ..field.moments import Moments
 from ..kernels.jit import Array
-from .undefined import Tally, combined
 
 Shapes = dict[str, tuple[int, ...]]  # of each result, in one frame
 
@@ -17,48 +17,82 @@ class Block:
 
     start: int
     times: Array
-    undefined: Tally
+    undefined: Array  # for each frame, the number of undefined values and the column of the first
     values: dict[str, Any]
+
+    @property
+    def rows(self) -> slice:
+        return slice(self.start, self.start + len(self.times))
 
 
 class Sender:
     """A collector's counterpart on a worker: it turns a task's blocks into what is sent back."""
 
-    def add(self, blocks: list[Block], block: Block) -> None:
-        blocks.append(block)
+    def add(self, sent: list[Block], block: Block) -> None:
+        sent.append(block)
 
 
 class Collector:
     """Keeps every frame in memory."""
 
+    block_length = 0  # the frames that a worker may hold at a time; 0 for any number
+
     def __init__(self, shapes: Shapes, n_frames: int) -> None:
         self.shapes, self.times = shapes, np.zeros(n_frames)
+        self.undefined = np.zeros((n_frames, 2), np.int64)
+        self.missing = np.ones(n_frames, bool)
         self.sender = Sender()
-        self._tallies: dict[int, Tally] = {}
         self._values: dict[str, Any] = {}
 
-    def missing(self) -> Array:
-        """For each chosen frame, whether it is still to be computed."""
-        return np.ones(len(self.times), bool)
-
     def add(self, block: Block) -> None:
-        self.times[block.start : block.start + len(block.times)] = block.times
-        if block.undefined.number:
-            self._tallies[block.start] = block.undefined
-        self._keep(block)
+        self.times[block.rows], self.undefined[block.rows] = block.times, block.undefined
+        self.missing[block.rows] = False
+        if block.values:
+            self._keep(block)
 
     def _keep(self, block: Block) -> None:
         if len(block.times) == len(self.times):
             self._values = block.values
             return
         for name, values in self.results().items():
-            values[block.start : block.start + len(block.times)] = block.values[name]
-
-    @property
-    def undefined(self) -> Tally:
-        return combined(self._tallies[start] for start in sorted(self._tallies))
+            values[block.rows] = block.values[name]
 
     def results(self) -> dict[str, Any]:
         if not self._values:
             self._values = {name: np.empty((len(self.times), *shape)) for name, shape in self.shapes.items()}
         return self._values
+
+
+class MomentSender(Sender):
+    """Sends a task's moments, in place of its frames."""
+
+    def __init__(self, first: int = 0) -> None:
+        self._first = first  # frames before this position are in the mean already
+
+    def add(self, sent: list[Block], block: Block) -> None:
+        new = slice(max(self._first - block.start, 0), None)
+        moments = {name: Moments.of(values[new]) for name, values in block.values.items()}
+        if not sent:
+            sent.append(Block(block.start, block.times, block.undefined, moments))
+            return
+        total = sent[0]
+        total.times = np.concatenate([total.times, block.times])
+        total.undefined = np.concatenate([total.undefined, block.undefined])
+        total.values = {name: total.values[name].merged(moments[name]) for name in moments}
+
+
+class MeanCollector(Collector):
+    """Keeps the mean and the standard deviation over time."""
+
+    def __init__(self, shapes: Shapes, n_frames: int, block_length: int) -> None:
+        super().__init__(shapes, n_frames)
+        self.block_length, self.sender = block_length, MomentSender()
+        self._values = {name: Moments.empty(shape) for name, shape in shapes.items()}
+
+    def _keep(self, block: Block) -> None:
+        for name, moments in block.values.items():
+            self._values[name] = self._values[name].merged(moments)
+
+    def results(self) -> dict[str, Any]:
+        means = {name: moments.mean() for name, moments in self._values.items()}
+        return means | {f"{name}_std": moments.std() for name, moments in self._values.items()}

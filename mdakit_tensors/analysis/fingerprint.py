@@ -5,6 +5,7 @@ import hashlib
 from typing import Any
 
 import numpy as np
+from MDAnalysis import AtomGroup
 
 
 def _feed(digest: Any, value: Any) -> None:
@@ -13,7 +14,9 @@ def _feed(digest: Any, value: Any) -> None:
         digest.update(np.ascontiguousarray(value).reshape(-1).view(np.uint8))
     elif isinstance(value, np.generic):
         _feed(digest, value.item())
-    elif hasattr(value, "parameters"):
+    elif isinstance(value, AtomGroup):
+        _feed(digest, value.ix)
+    elif callable(getattr(value, "parameters", None)):
         _feed(digest, value.parameters())
     elif dataclasses.is_dataclass(value):
         _feed(digest, [getattr(value, field.name) for field in dataclasses.fields(value)])

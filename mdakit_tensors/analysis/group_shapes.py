@@ -71,6 +71,9 @@ class GroupShapes:
         )
         self._piece_groups = pieces // n
 
+    def parameters(self) -> Any:
+        return vars(self)
+
     def summed(self, values: Array) -> Array:
         """The sum over each group's members."""
         return np.add.reduceat(values, self.first[:-1], axis=0)

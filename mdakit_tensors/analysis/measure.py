@@ -1,22 +1,64 @@
 """The base class of analyses that give a value for each atom or group."""
 
 from collections.abc import Callable, Sequence
-from typing import Any, NamedTuple, TypedDict
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple, Self, TypedDict, cast
 
 import numpy as np
 from MDAnalysis import AtomGroup
 
+from ..extras import require
 from ..field import Field
 from ..field.groups import Groups
 from ..forcefields.base import ForceField
+from ..io.text import FilePath
 from ..io.trajectory import returning_to_frame, trajectory_of
+from ..io.zarr_store import Store
+from ..kernels.jit import Array
 from .base import Analysis
-from .collect import Shapes
+from .collect import Collector, MeanCollector, Shapes
+from .fingerprint import fingerprint
 from .inputs import PBC, resolve_pbc
+from .storing import StoreCollector, StoredMeanCollector, open_for_run
 from .undefined import Tally, describe_atom
 from .work import Work
 
 TENSOR = (3, 3)
+
+# What does not decide a result: the ways to run, and what a run leaves behind.
+_NO_SETTINGS = {
+    "n_threads",
+    "store",
+    "verbose",
+    "results",
+    "frames",
+    "times",
+    "n_frames",
+    "start",
+    "stop",
+    "step",
+}
+_NO_SETTINGS |= {
+    "_verbose",
+    "_threads",
+    "_trajectory",
+    "_plan",
+    "_rows",
+    "_ts",
+    "_frame_index",
+    "_undefined",
+    "_given",
+}
+
+
+def _plain(value: Any) -> Any:
+    """A setting as a store can note it."""
+    if value is None or isinstance(value, str | int | float):
+        return value if value == value and value not in (np.inf, -np.inf) else str(value)
+    if isinstance(value, list | tuple) and len(value) <= 10:
+        return [_plain(item) for item in value]
+    return repr(value) if isinstance(value, ForceField | AtomGroup) else f"a {type(value).__name__}"
 
 
 class Options(TypedDict, total=False):
@@ -24,6 +66,8 @@ class Options(TypedDict, total=False):
 
     pbc: PBC
     n_threads: int | None
+    store: FilePath | None
+    keep: str
     verbose: bool
 
 
@@ -42,7 +86,11 @@ class Measure(Analysis):
     _outputs: dict[str, Output]
     _first_defined_frame = 0
     _dimensions = 3
-    _works_in_blocks = False
+
+    def __new__(cls, *arguments: Any, **settings: Any) -> Self:
+        measure = super().__new__(cls)
+        measure._given = {name: _plain(value) for name, value in settings.items() if name not in _NO_SETTINGS}
+        return cast(Self, measure)
 
     def __init__(
         self,
@@ -51,8 +99,11 @@ class Measure(Analysis):
         *,
         pbc: PBC = None,
         n_threads: int | None = None,
+        store: FilePath | None = None,
+        keep: str = "frames",
         verbose: bool = False,
     ) -> None:
+        self._set_destination(store, keep)
         self.groups = sites if isinstance(sites, Groups) else None
         self.atoms = sites.atoms
         if trajectory_of(self.atoms) is None:
@@ -60,6 +111,13 @@ class Measure(Analysis):
         super().__init__(self.atoms.universe.trajectory, n_threads, verbose)
         self._axes = resolve_pbc(pbc, self.atoms, forcefield)
         self._undefined = Tally()
+
+    def _set_destination(self, store: FilePath | None, keep: str) -> None:
+        if keep not in ("frames", "mean"):
+            raise ValueError(f"keep must be 'frames' or 'mean', not {keep!r}")
+        if store is not None:
+            require("zarr", "store")
+        self.store, self.keep = None if store is None else Path(store).absolute(), keep
 
     def _connect(self, work: Work) -> Callable[..., None]:
         """Ask for the shared steps; give a function that fills one frame of each output from them."""
@@ -93,31 +151,72 @@ class Measure(Analysis):
             f"are undefined (NaN). The first is {site} in frame {frame}: {cause}."
         )
 
-    def _field_of(self, name: str, values: Any, frames: Any, times: Any, **details: Any) -> Field:
-        output = self._outputs[name]
-        details = {"title": output.title, "components": output.components} | details
-        return Field(
-            values,
-            frames,
-            times,
-            self.atoms,
-            name,
-            output.unit,
-            groups=self.groups,
-            dimensions=self._dimensions,
-            periodic=self._axes,
-            **details,
-        )
+    def _templates(self, averaged: int = 0) -> dict[str, Field]:
+        """Each result as a Field of no frames."""
+        common: dict[str, Any] = {
+            "groups": self.groups,
+            "dimensions": self._dimensions,
+            "periodic": self._axes,
+        }
+        nothing, fields = np.zeros(0, np.int64), {}
+        for name, (_, unit, title, components) in self._outputs.items():
+            values = np.empty((0, *self._shapes[name]))
+            fields[name] = Field(
+                values,
+                nothing,
+                nothing,
+                self.atoms,
+                name,
+                unit,
+                title=title,
+                components=components,
+                averaged=averaged,
+                **common,
+            )
+        spreads = {
+            f"{name}_std": replace(field, name=f"{name}_std", title=f"standard deviation of {field.quantity}")
+            for name, field in fields.items()
+        }
+        return fields | spreads if averaged else fields
+
+    def _collector(self, frames: Array, trajectory: str) -> Collector:
+        """``trajectory`` is its fingerprint, if some analysis of the run has a store."""
+        averaging, length = self.keep == "mean", self._block_length(len(frames))
+        if self.store is None:
+            return (
+                MeanCollector(self._shapes, len(frames), length)
+                if averaging
+                else Collector(self._shapes, len(frames))
+            )
+        state = {name: value for name, value in vars(self).items() if name not in _NO_SETTINGS}
+        forcefield = {"forcefield": repr(state["forcefield"])} if "forcefield" in state else {}
+        header = {
+            "settings": {"analysis": type(self).__name__} | self._given | forcefield,
+            "block_length": length,
+            "fingerprint": {
+                "settings or atoms": fingerprint(type(self).__name__, state),
+                "frames": fingerprint(frames.astype(np.int64)),
+                "coordinates": trajectory,
+            },
+        }
+        store = Store(self.store)
+        open_for_run(store, self._templates(len(frames) * averaging), 1 if averaging else len(frames), header)
+        return (StoredMeanCollector if averaging else StoreCollector)(self._shapes, frames, store)
 
     @property
     def fields(self) -> dict[str, Field]:
         """Each of the results as a :class:`Field`."""
         if not self.results:
             raise AttributeError(f"{type(self).__name__} has no results yet: call run() first")
-        volumes = self.results.get("volume")
+        results, frames, times, averaged = dict(self.results), self.frames, self.times, 0
+        if self.keep == "mean":
+            results = {name: values[None] for name, values in results.items()}
+            frames, times, averaged = frames[:1], times.mean(keepdims=True), len(frames)
         return {
-            name: self._field_of(name, self.results[name], self.frames, self.times, volumes=volumes)
-            for name in self._outputs
+            name: replace(
+                field, values=results[name], frames=frames, times=times, volumes=results.get("volume")
+            )
+            for name, field in self._templates(averaged).items()
         }
 
     @property

@@ -1,8 +1,11 @@
 """Several analyses in one pass."""
 
 from collections.abc import Sequence
+from pathlib import Path
 
+from ..io.text import FilePath
 from .base import Analysis
+from .inputs import PBC, resolve_pbc
 from .measure import Measure
 
 
@@ -10,6 +13,8 @@ class Together(Analysis):
     """Run analyses in one pass over the trajectory, sharing neighbour searches and sums.
 
     Afterwards each has its own ``results`` and ``field``, exactly as if it had run alone.
+    ``keep="mean"`` applies to all of them. ``store`` is a folder, in which each that has no store of
+    its own gets one named after its class, such as ``CauchyStress.zarr``.
 
     Examples
     --------
@@ -23,7 +28,13 @@ class Together(Analysis):
     """
 
     def __init__(
-        self, *analyses: "Measure | Together", n_threads: int | None = None, verbose: bool = False
+        self,
+        *analyses: "Measure | Together",
+        pbc: PBC = None,
+        n_threads: int | None = None,
+        store: FilePath | None = None,
+        keep: str = "frames",
+        verbose: bool = False,
     ) -> None:
         if not analyses:
             raise ValueError("Together needs at least one analysis")
@@ -34,6 +45,16 @@ class Together(Analysis):
         trajectory = self.analyses[0]._trajectory
         if any(member._trajectory is not trajectory for member in self.analyses):
             raise ValueError("analyses that run together must share one Universe and its trajectory")
+        names: list[str] = []
+        for member in self.analyses:
+            if pbc is not None and resolve_pbc(pbc, member.atoms) != member._axes:
+                raise ValueError(
+                    f"pbc decides how an analysis is set up, so pass it to {type(member).__name__} itself"
+                )
+            names.append(name := type(member).__name__)
+            suffix = f"_{names.count(name)}" if names.count(name) > 1 else ""
+            own_store = member.store or (store and Path(store, f"{name}{suffix}.zarr"))
+            member._set_destination(own_store or None, member.keep if keep == "frames" else keep)
         if n_threads is None:
             n_threads = min((member.n_threads for member in self.analyses if member.n_threads), default=None)
         super().__init__(trajectory, n_threads, verbose)

@@ -1,6 +1,5 @@
 """Count undefined values, and say why the first one is undefined."""
 
-from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,20 +24,20 @@ class Tally(NamedTuple):
     column: int = 0
 
 
-def tally(values: Array, frames: Array, first_defined_frame: int) -> Tally:
-    """A value is NaN as a whole, so its first component speaks for it."""
-    undefined = np.isnan(values.reshape(*values.shape[:2], -1)[:, :, 0])
+def tally(values: Array, frames: Array, first_defined_frame: int) -> Array:
+    """For each frame, the number of undefined values and the column of the first."""
+    undefined = np.isnan(values.reshape(*values.shape[:2], -1)[:, :, 0])  # a value is NaN as a whole
     undefined[frames < first_defined_frame] = False
-    number = int(np.count_nonzero(undefined))
-    if not number:
-        return Tally()
-    row, column = divmod(int(undefined.argmax()), undefined.shape[1])
-    return Tally(number, int(frames[row]), column)
+    if not undefined.any():
+        return np.zeros((len(frames), 2), np.int64)
+    return np.column_stack([undefined.sum(axis=1), undefined.argmax(axis=1)])
 
 
-def combined(tallies: Iterable[Tally]) -> Tally:
-    found = [part for part in tallies if part.number]
-    return found[0]._replace(number=sum(part.number for part in found)) if found else Tally()
+def first_undefined(tallies: Array, frames: Array) -> Tally:
+    counts, columns = tallies.T
+    for position in np.flatnonzero(counts)[:1]:
+        return Tally(int(counts.sum()), int(frames[position]), int(columns[position]))
+    return Tally()
 
 
 def describe_atom(atoms: AtomGroup, position: int) -> str:

@@ -72,7 +72,7 @@ class Config:
             self.complain(f"{key}: there is no file {str(path)!r}", key)
         elif path is not None:
             try:
-                return loader(str(path))
+                return loader(os.path.abspath(path))  # workers may have another working folder
             except Exception as error:  # MDAnalysis's readers fail in every way there is
                 self.complain(f"{key}: {describe(error)}", key)
         return None

@@ -70,9 +70,8 @@ class _Quantity:
         self._dat = request.dat and outputs.open(request.dat)
         self._pdb = None
         if request.pdb:
-            name, output = next(iter(self.analysis._outputs.items()))
-            template = self.analysis._field_of(name, np.empty((0, len(job.atoms), *output.shape)), [], [])
-            template.unit = convention.unit(request.kind, output.unit)
+            template = next(iter(self.analysis._templates().values()))
+            template.unit = convention.unit(request.kind, template.unit or "")
             self._pdb = PDBOutput(outputs, request.pdb, job, request, template, convention.name)
 
     @property

@@ -15,7 +15,7 @@ from ..io.text import open_text
 from ..io.trajectory import trajectory_of
 from .running import with_options
 
-INPUT = click.Path(exists=True, dir_okay=False)
+INPUT = click.Path(exists=True, dir_okay=False, resolve_path=True)  # workers have other working folders
 
 system_arguments = with_options(
     click.argument("topology", type=INPUT), click.argument("trajectory", type=INPUT, nargs=-1)

@@ -98,7 +98,13 @@ def _measure_and_write(make: Callable[..., Measure], options: dict[str, Any]) ->
     atoms = open_universe(options).select_atoms(options["select"])
     if not len(atoms):
         raise ValueError(f"the selection {options['select']!r} is empty")
-    analysis = make(atoms, pbc=options["pbc"])
+    # A store that is to hold the results as they are is written during the run, which can then resume.
+    stores = [path for path in options["outputs"] if extension_of(path) == ".zarr"]
+    as_computed = not (options["by"] or options.get("scalar") or options["scale"] != 1)
+    store = stores[0] if stores and as_computed else None
+    # A mean of groups is over their values in each frame, which a volume that varies would change.
+    keep = "mean" if options["mean"] and not options["by"] else "frames"
+    analysis = make(atoms, pbc=options["pbc"], store=store, keep=keep)
     run_frames(analysis, options)
     field = analysis.fields[options["result"]] if options.get("result") else analysis.field
     if options["by"]:
@@ -110,7 +116,8 @@ def _measure_and_write(make: Callable[..., Measure], options: dict[str, Any]) ->
         field = _SCALARS[options["scalar"]](field)
     for path in options["outputs"]:
         normal = options.get("normal") if extension_of(path) == ".pdb" else None
-        field.write(path, normal=normal, scale=options["scale"], style=options["style"])
+        if path != store:
+            field.write(path, normal=normal, scale=options["scale"], style=options["style"])
     sign = "" if field.name == "energy" or options.get("result") else " Tension and extension are positive."
     click.echo(f"Wrote {repr(field)[8:-1]}, to {', '.join(map(str, options['outputs']))}.{sign}")
 

@@ -43,6 +43,9 @@ def describe(error: BaseException) -> str:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     # MDAnalysis wraps a parser's message in one about its classes.
     message = str(error).rpartition("\nError: ")[2].strip()
+    message = message.replace('Pass store="results.zarr"', "Use -o results.zarr").replace(
+        'keep="mean"', "--mean"
+    )
     if message and isinstance(
         error, ValueError | SelectionError | TypeError | OSError | ImportError | MemoryError
     ):

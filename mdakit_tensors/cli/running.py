@@ -6,6 +6,9 @@ from typing import Any
 
 import click
 
+from ..analysis.distributed import DistributedBackend
+from ..extras import require
+
 Command = Callable[..., Any]
 
 
@@ -22,6 +25,9 @@ backend_options = with_options(
     click.option(
         "--workers", type=click.IntRange(min=1), default=1, help="Processes to share the frames among."
     ),
+    click.option(
+        "--scheduler", metavar="ADDRESS", help="Run on the Dask cluster with this scheduler instead."
+    ),
 )
 
 
@@ -29,4 +35,8 @@ backend_options = with_options(
 def backend_of(options: dict[str, Any]) -> Iterator[dict[str, Any]]:
     """The keyword arguments for an analysis's ``run``."""
     workers = options["workers"]
-    yield {"backend": "multiprocessing", "n_workers": workers} if workers > 1 else {}
+    if options["scheduler"] is None:
+        yield {"backend": "multiprocessing", "n_workers": workers} if workers > 1 else {}
+        return
+    with require("distributed", "dask").Client(options["scheduler"], set_as_default=False) as client:
+        yield {"backend": DistributedBackend(client, workers)}

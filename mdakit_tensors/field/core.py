@@ -248,6 +248,18 @@ class Field:
 
         assign(self, frame, normal, scale)
 
+    def to_dataframe(self) -> Any:
+        """A pandas table with a row for each frame and atom or group. Units are in its ``attrs``."""
+        from .tables import to_dataframe
+
+        return to_dataframe(self)
+
+    def to_xarray(self) -> Any:
+        """A labelled ``xarray.DataArray``. For a Field from a store, its values stay on disk."""
+        from .tables import to_xarray
+
+        return to_xarray(self)
+
     def plot(self, ax: "Axes | None" = None, *, frame: int | None = None, **options: Any) -> "Axes":
         """Draw a map over residues and time, a profile of one frame or a mean, or groups over time.
 

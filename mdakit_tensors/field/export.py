@@ -19,6 +19,8 @@ from .columns import Columns, bonds_within, checked_scale, on_atoms
 from .coordinates import check_coordinates, snapshots
 from .core import Field
 from .lazy import LazyFrames, block_length, blocks
+from .stored import write_zarr
+from .tables import write_csv
 
 
 def site_labels(field: Field) -> Labels:
@@ -52,7 +54,11 @@ def _write_pdb(field: Field, path: Path, normal: ArrayLike | None, scale: float,
         write_scripts(outputs, path, is_coarse_grained(field))
 
 
-_WHOLE_VALUE_WRITERS: dict[str, Callable[[Field, Path], None]] = {".tnsr": _write_tnsr}
+_WHOLE_VALUE_WRITERS: dict[str, Callable[[Field, Path], None]] = {
+    ".tnsr": _write_tnsr,
+    ".csv": lambda field, path: write_csv([field], path),
+    ".zarr": write_zarr,
+}
 EXTENSIONS = (".pdb", *_WHOLE_VALUE_WRITERS)
 
 

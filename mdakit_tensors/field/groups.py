@@ -9,6 +9,7 @@ from MDAnalysis import AtomGroup, ResidueGroup, SegmentGroup
 from MDAnalysis.core.groups import Residue, Segment, UpdatingAtomGroup
 
 from ..io.labels import Labels
+from ..io.text import FilePath
 from ..kernels.jit import Array
 from ..kernels.neighbors import Partners, rows_of
 
@@ -25,6 +26,13 @@ def checked_atoms(atoms: Any, role: str = "atoms") -> AtomGroup:
     if len(atoms.atoms) == 0:
         raise ValueError(f"{role} is empty: the selection has no atoms")
     return atoms.atoms
+
+
+def matching_atoms(atoms: AtomGroup, count: int, path: FilePath) -> AtomGroup:
+    atoms = checked_atoms(atoms)
+    if len(atoms) != count:
+        raise ValueError(f"{path} has {count} atoms, but {len(atoms)} were given")
+    return atoms
 
 
 def _level_names(first_atoms: AtomGroup, level: str) -> list[str]:

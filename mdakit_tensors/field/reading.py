@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from pathlib import Path
 
 import numpy as np
 from MDAnalysis import AtomGroup
@@ -9,14 +10,8 @@ from MDAnalysis import AtomGroup
 from ..io.text import FilePath
 from ..io.tnsr import TnsrReader
 from .core import Field
-from .groups import checked_atoms
-
-
-def _matching_atoms(atoms: AtomGroup, count: int, path: FilePath) -> AtomGroup:
-    atoms = checked_atoms(atoms)
-    if len(atoms) != count:
-        raise ValueError(f"{os.fspath(path)} has {count} atoms, but {len(atoms)} were given")
-    return atoms
+from .groups import matching_atoms
+from .stored import read_zarr
 
 
 def read(
@@ -27,7 +22,7 @@ def read(
     unit: str | None = None,
     frames: Sequence[int] | None = None,
 ) -> Field:
-    """The Field in a ``.tnsr`` file.
+    """The Field in a ``.tnsr`` file, or in a Zarr store, whose values stay on disk.
 
     Parameters
     ----------
@@ -36,10 +31,14 @@ def read(
         coordinates.
     name, unit
         What a ``.tnsr`` file holds, which it does not record. ``von_mises()`` needs the name to be
-        "stress" or "strain".
+        "stress" or "strain". In a store, ``name`` chooses another result than the main one.
     frames
         The trajectory's frames that a ``.tnsr`` file holds; by default 0, 1, 2 and so on.
     """
+    if os.path.isdir(path) or Path(path).suffix == ".zarr":
+        if unit is not None or frames is not None:
+            raise ValueError("a store records its own unit and frames")
+        return read_zarr(Path(path), atoms, name)
     reader = TnsrReader(path)
     values = np.array(list(reader))
     n_frames, n_atoms = values.shape[:2]
@@ -49,7 +48,7 @@ def read(
         values,
         np.arange(n_frames) if frames is None else np.asarray(frames),
         np.full(n_frames, np.nan),
-        reader.labels.atoms() if atoms is None else _matching_atoms(atoms, n_atoms, path),
+        reader.labels.atoms() if atoms is None else matching_atoms(atoms, n_atoms, path),
         name,
         unit,
         frames_known=frames is not None,

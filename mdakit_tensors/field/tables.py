@@ -2,11 +2,13 @@
 
 import csv
 import io
+import re
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+from MDAnalysis import AtomGroup
 
 from ..extras import require
 from ..io.labels import Labels
@@ -18,21 +20,27 @@ from .lazy import block_length
 
 def site_columns(field: Field) -> dict[str, Array]:
     """What tells the Field's atoms or groups apart."""
-    if field.groups is not None:
-        return {"group": np.array(field.groups.names)}
-    labels = Labels.of(field.atoms)
+    return atom_columns(field.atoms) if field.groups is None else {"group": np.array(field.groups.names)}
+
+
+def atom_columns(atoms: AtomGroup) -> dict[str, Array]:
+    labels = Labels.of(atoms)
     texts = {"name": labels.names, "resname": labels.resnames, "segid": labels.segments_or_chains}
     numbers = {
-        "atom": field.atoms.ix,
-        "id": getattr(field.atoms, "ids", labels.serials),
+        "atom": atoms.ix,
+        "id": getattr(atoms, "ids", labels.serials),
         "resid": labels.resids,
     }
     return numbers | {name: column for name, column in texts.items() if (column != "").any()}
 
 
+def variable_name(field: Field) -> str:
+    return re.sub(r"\W+", "_", field.name or "value")
+
+
 def value_names(field: Field) -> dict[str, str | None]:
     """A name for each of the numbers in one value, with its unit."""
-    stem = (field.name or "value").replace(" ", "_")
+    stem = variable_name(field)
     return {f"{stem}_{name}": field.component_unit(name) for name in field.component_names} or {
         stem: field.unit
     }

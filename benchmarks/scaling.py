@@ -1,0 +1,75 @@
+"""Workers, stores, and memory over long runs."""
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import MDAnalysis as mda
+
+import mdakit_tensors as mt
+
+from .config import FOUR_FILES
+from .measuring import Row, alternating, peak_bytes, seconds
+from .systems import protofilaments, write_inputs
+
+FRAMES = 400
+
+
+def on_disk(folder):
+    return mda.Universe(str(folder / "model.top"), str(folder / "model.dcd")).atoms
+
+
+def workers(folder):
+    from distributed import Client, LocalCluster
+
+    stress = mt.CauchyStress(on_disk(folder), keep="mean", n_threads=1)
+    stress.run(stop=4)
+    frames = [k % FRAMES for k in range(int(60 * 40 / seconds(lambda: stress.run(stop=40))))]
+    times = []
+    for count in (1, 2):
+        options = {
+            "n_workers": count,
+            "threads_per_worker": 1,
+            "host": "127.0.0.1",
+            "dashboard_address": None,
+        }
+        with LocalCluster(**options) as cluster, Client(cluster) as client:
+            backend = mt.DistributedBackend(client)
+            stress.run(stop=8, backend=backend)
+            times.append(seconds(lambda backend=backend: stress.run(frames=frames, backend=backend)))
+    yield Row("Two single-threaded Dask workers", times[1], "one", times[0], "1.7×", "s", as_speedup=True)
+
+
+def storing(folder):
+    atoms, store = on_disk(folder), folder / "stress.zarr"
+
+    def stored():
+        shutil.rmtree(store, ignore_errors=True)
+        mt.CauchyStress(atoms, store=store).run(stop=100)
+
+    ours, in_memory = alternating(stored, lambda: mt.CauchyStress(atoms).run(stop=100), rounds=5)
+    yield Row("Stress of 27,712 beads with `store=`", ours / 100, "in memory", in_memory / 100, "1.5")
+
+
+def memory(folder):
+    start = "import tempfile, MDAnalysis as mda, mdakit_tensors as mt\n"
+    start += "atoms = mda.Universe('model.top', 'model.dcd').atoms\n"
+    for count in (FRAMES // 10, FRAMES):
+        (folder / f"{count}.conf").write_text(f"{FOUR_FILES}frameCount {count}")
+    for name, code in (
+        ("`store=`", start + "mt.CauchyStress(atoms, store=tempfile.mkdtemp(dir='.')).run(stop={0})"),
+        ('`keep="mean"`', start + "mt.CauchyStress(atoms, keep='mean').run(stop={0})"),
+        ("a config run", "from mdakit_tensors.cli.main import main; main(['{0}.conf'])"),
+    ):
+        _, short, long = (
+            peak_bytes(code.format(count), cwd=folder) for count in (FRAMES // 10, FRAMES // 10, FRAMES)
+        )
+        yield Row(f"Ten times the frames, {name}: peak memory", long, "40 frames", short, "1.2", "MB")
+
+
+def rows():
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        write_inputs(*protofilaments(4, FRAMES), folder)
+        for case in (storing, memory, workers):
+            yield from case(folder)
