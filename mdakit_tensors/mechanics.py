@@ -145,12 +145,15 @@ def jacobian(tensors: ArrayLike) -> Array:
     return np.einsum("...a,...a->...", t[..., 0, :], np.cross(t[..., 1, :], t[..., 2, :]))
 
 
-def invariants(tensors: ArrayLike) -> Array:
-    """``I1 = tr T``, ``I2 = (I1² − tr T²)/2`` and ``I3 = det T``: shape ``(..., 3)``."""
-    t = _as_tensors(tensors)
+def invariants(tensors: ArrayLike, dimensions: int = 3) -> Array:
+    """``I1 = tr T``, ``I2 = (I1² − tr T²)/2`` and ``I3 = det T``: shape ``(..., 3)``.
+
+    In two dimensions the traces are those of the xy block.
+    """
+    t = _block(tensors, dimensions)
     trace = np.einsum("...aa->...", t)
     second = 0.5 * (trace**2 - np.einsum("...ab,...ba->...", t, t))
-    return np.stack([trace, second, jacobian(t)], axis=-1)
+    return np.stack([trace, second, jacobian(tensors)], axis=-1)
 
 
 def stretch(gradients: ArrayLike, side: str = "right") -> Array:

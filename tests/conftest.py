@@ -1,8 +1,11 @@
+import multiprocessing
 import os
 import shutil
+from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
 import MDAnalysis as mda
+import peers
 import pytest
 from click.testing import CliRunner
 
@@ -63,3 +66,10 @@ def example(tmp_path):
     for path in (data.STRUCTURE, data.TOPOLOGY, data.TRAJECTORY):
         shutil.copy(path, tmp_path / f"u{Path(path).suffix}")
     return tmp_path
+
+
+@pytest.fixture(scope="module")
+def in_ovito():
+    peers.installed("ovito")
+    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
+        yield lambda function, *arguments: process.submit(function, *arguments).result()

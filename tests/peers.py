@@ -2,7 +2,7 @@
 
 import contextlib
 import ctypes
-import importlib
+import importlib.util
 import os
 import shutil
 import sys
@@ -32,3 +32,8 @@ def lammps():
     with contextlib.suppress(OSError):
         ctypes.CDLL(os.path.join(sys.prefix, "lib", "libmpi.so.12"), ctypes.RTLD_GLOBAL)
     return module("lammps")
+
+
+def installed(name):
+    """For a peer that runs in a process of its own."""
+    return importlib.util.find_spec(name) or absent(name, "it is not installed")

@@ -77,3 +77,12 @@ def test_frame_choices(pulled):
 def test_a_finished_analysis_can_be_pickled(pulled):
     stress = mt.CauchyStress(pulled.atoms).run(stop=3)
     assert_same_results(pickle.loads(pickle.dumps(stress)), stress)
+
+
+def test_loading_another_trajectory_does_not_mix_the_two(pulled):
+    stress = mt.CauchyStress(pulled.atoms).run(step=100)
+    expected = stress.field.smooth(8).values
+    pulled.transfer_to_memory(step=2)
+    np.testing.assert_array_equal(stress.field.smooth(8).values, expected)
+    with pytest.raises(ValueError, match="another trajectory"):
+        stress.run()

@@ -149,6 +149,64 @@ def test_a_crystal_that_fills_its_box_deforms_with_it():
     assert_close(mt.GroupDeformation(atoms, masses="equal").run().results.gradient[1, 0], F, 1e-5)
 
 
+def test_a_reference_array_that_is_split_across_the_box():
+    protein = mda.Universe(datafiles.TPR, datafiles.XTC).select_atoms("protein")
+    beads, first = protein.select_atoms("name CA"), protein.positions
+    assert_close(mt.GroupDeformation(protein, first).run(stop=1).results.gradient[0, 0], np.eye(3))
+    expected = mt.GreenStrain(beads, cutoff=10).run().results.strain
+    np.testing.assert_array_equal(
+        mt.GreenStrain(beads, beads.positions, cutoff=10).run().results.strain, expected
+    )
+    with pytest.warns(UserWarning, match="split across a box"):
+        assert_close(
+            mt.GreenStrain(beads, beads.positions + 1, cutoff=10).run().results.strain, expected, 1e-4
+        )
+    with pytest.warns(UserWarning, match="split across its periodic box"):
+        mt.SOP.from_structure(protein)
+
+
+def test_ions_at_the_tips_of_a_long_molecule_stay_there(tmp_path):
+    chain = Chain(
+        np.array([[7 + 3.8 * k, 9 + k % 2, 9 + k % 3] for k in range(16)]),
+        [(k, k + 1, 4) for k in range(1, 14)],
+    )
+    atoms = chain.universe(tmp_path, dimensions=[75, 60, 60, 90, 90, 90]).atoms
+    periodic, isolated = (
+        mt.GroupStress(atoms, terms="covalent", pbc=pbc).run().results.stress for pbc in (True, False)
+    )
+    assert_close(periodic, isolated)
+
+
+def test_groups_of_a_molecule_that_is_bonded_to_its_own_image(tmp_path):
+    x = np.array([[4.5 * k, 9 + k % 2, 9] for k in range(16)])
+    rod = Chain(x, [(k, (k + 1) % 16, 3.8) for k in range(16)])
+    atoms = rod.universe(tmp_path, dimensions=[72, 60, 60, 90, 90, 90]).atoms
+    groups = [atoms[[k, (k + 1) % 16, (k + 2) % 16]] for k in range(16)]
+    tension = mt.GroupStress(groups, volume=100, pbc=True).run().results.stress[0, :, 0, 0]
+    assert tension[0] > 0
+    assert_close(tension, [tension[0]] * 16)
+
+
+def test_a_flipped_cell_still_shows_its_shear():
+    cell, x, shear = 14.4 * np.eye(3), fcc(4), np.array([[1, 0.6, 0], [0, 1, 0], [0, 0, 1]])
+    flipped = np.array([[1, 0, 0], [-1, 1, 0], [0, 0, 1]]) @ cell @ shear.T
+    frames = [x, x @ shear.T @ np.linalg.inv(flipped) % 1 @ flipped]
+    atoms = plain_universe(frames, [triclinic_box(*cell), triclinic_box(*flipped)]).atoms
+    assert_close(mt.GroupDeformation(atoms, masses="equal").run().results.gradient[1, 0], shear, 1e-5)
+    assert_close(
+        mt.DeformationGradient(atoms, cutoff=3, affine=True).run().results.gradient[1],
+        [np.eye(3)] * 256,
+        1e-5,
+    )
+
+
+def test_domains_of_a_model_of_some_atoms():
+    beads = mda.Universe(datafiles.PSF, datafiles.DCD).select_atoms("name CA")
+    model, alone = mt.SOP.from_structure(beads), mda.Merge(beads).atoms
+    stress = mt.GroupStress(beads[121:159], model, model_atoms=beads).run(stop=1).results.stress
+    np.testing.assert_array_equal(stress, mt.GroupStress(alone[121:159], model).run().results.stress)
+
+
 def test_backends_agree(pulled, backend):
     def analyses():
         groups = [pulled.atoms[k : k + 12] for k in range(0, 64, 4)]

@@ -72,6 +72,7 @@ def test_a_real_script_loads_with_one_warning():
     assert len(caught) == 1
     universe = mt.lammps_universe(datafiles.LAMMPSdata2, datafiles.LAMMPSdcd2)
     assert (forcefield.n_atoms, len(universe.trajectory)) == (12421, 5)
+    assert universe.trajectory[1].time == pytest.approx(0.5)
     energy = mt.AtomicEnergy(universe.atoms[-3000:], forcefield, unit="kcal/mol").run(start=-1).results.energy
     assert -11 < 3 * energy.mean() < -9  # a molecule of liquid TIP3P water
 
@@ -97,6 +98,9 @@ def test_a_real_script_loads_with_one_warning():
         ("fix_modify", "neigh_modify exclude type 1 2\n#", "cannot be honoured"),
         ("fix_modify", "set type 1 charge 0\n#", "cannot be honoured"),
         ("fix_modify", "pair_coeff 1 4 1 1\n#", "atom type 4 is out of range"),
+        ("special_bonds charmm", "read_restart a", "missing: special_bonds, mix"),
+        ("fix_modify", "jump SELF end\npair_coeff 1 1 1 1\n#", "a jump may pass over pair_coeff"),
+        ("fix_modify", "unfix map\n#", "CMAP fix is removed"),
         ("fix_modify", "pair_modify compute no\n#", "pair_modify compute"),
     ],
 )
@@ -180,6 +184,17 @@ def test_a_dump_of_other_atoms(tmp_path, dumped, old, new, message):
     (tmp_path / "d").write_text(frame(0).replace(old, new) + frame(1))
     with pytest.raises(mt.FormatError, match=message):
         mt.lammps_universe(data, tmp_path / "d")
+
+
+def test_a_dump_that_ends_within_its_last_number(tmp_path):
+    data, _ = write_system(tmp_path)
+    ids = mt.lammps_universe(data).atoms.ids
+    frame = dump_text(0, ids, dict.fromkeys("xyz", ids + 0.12345))
+    (tmp_path / "d").write_text(frame + frame[:-1])
+    assert len(mt.lammps_universe(data, tmp_path / "d").trajectory) == 2
+    (tmp_path / "d").write_text(frame + frame[:-8])
+    with pytest.warns(UserWarning, match="cut off"):
+        assert len(mt.lammps_universe(data, tmp_path / "d").trajectory) == 1
 
 
 def test_group_files(tmp_path):

@@ -1,9 +1,11 @@
 """Per-atom stress with a molecular force field: selections, volumes and undefined values."""
 
+import MDAnalysis as mda
 import naive
 import numpy as np
 import pytest
 from lammps_files import TILTED, write_system
+from MDAnalysis.transformations import rotateby
 from scipy.spatial import ConvexHull, Voronoi
 from systems import assert_close, assert_same_results, fcc, plain_universe
 
@@ -95,6 +97,15 @@ def test_coincident_and_lost_atoms(tmp_path, volume):
     with pytest.warns(mt.UndefinedValueWarning, match="3 of 256.*coincident with atom 200"):
         stress = mt.CauchyStress(atoms, lennard_jones(tmp_path, 256), volume=volume).run().results.stress
     assert np.flatnonzero(np.isnan(stress).all(axis=(0, 2, 3))).tolist() == [9, 100, 200]
+
+
+def test_coordinates_that_do_not_fit_the_force_field_get_a_warning(small):
+    universe, forcefield = small
+    with pytest.warns(UserWarning, match="bonds are far too long"):
+        mt.AtomicEnergy(mda.Merge(universe.atoms[np.arange(198) * 5 % 198]).atoms, forcefield)
+    universe.trajectory.add_transformations(rotateby(20, [0, 0, 1], [0, 0, 0]))
+    with pytest.warns(UserWarning, match="turns the atoms but not the box"):
+        mt.GreenStrain(universe.atoms, cutoff=8)
 
 
 def test_delphs_stress_needs_pair_forces(small):

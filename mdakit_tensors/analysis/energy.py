@@ -8,13 +8,11 @@ from MDAnalysis import AtomGroup
 
 from ..field.groups import checked_atoms
 from ..forcefields.base import ForceField, Terms
-from ..io.boxes import as_box
-from ..io.trajectory import dimensions_of
 from ..kernels.jit import Array
 from ..units import energy_factor
 from .inputs import bind
 from .measure import Measure, Options, Output
-from .undefined import explain_forces
+from .undefined import configuration_of, explain_forces
 from .work import Work
 
 
@@ -29,7 +27,9 @@ class ForceMeasure(Measure):
         self.forcefield = self._binding.forcefield
         self.terms = self.forcefield.select_terms(terms)
         super().__init__(atoms, self.forcefield, **options)
-        self.forcefield.check_box(as_box(dimensions_of(self._trajectory.ts), self._axes), self.terms)
+        self.forcefield.check(
+            configuration_of(self._trajectory.ts, self._binding.indices, self._axes), self.terms
+        )
 
     def _explain(self, ts: Any, column: int) -> str:
         return explain_forces(ts, self._binding, self._axes, column) or self._other_cause(ts, column)

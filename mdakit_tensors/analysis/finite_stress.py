@@ -42,7 +42,7 @@ class FiniteStress(CauchyStress):
         pair forces have it.
     atoms, forcefield, terms, volume, kinetic, unit
         As for :class:`CauchyStress`.
-    reference, ref_frame, lag, cutoff, neighbors, weights, affine, dimensions, max_misfit, max_condition
+    reference, ref_frame, lag, cutoff, neighbors, weights, dimensions, max_misfit, max_condition
         As for :class:`DeformationGradient`. "delph" takes the first three only.
 
     Attributes
@@ -78,14 +78,20 @@ class FiniteStress(CauchyStress):
         fit = FIT_DEFAULTS | given
         super().__init__(atoms, forcefield, terms=terms, volume=volume, kinetic=kinetic, unit=unit, **common)
         self.kind, self._outputs = kind, {"stress": Output(TENSOR, unit, _TITLES[kind])}
-        if fit["inverse"]:
-            raise ValueError("a stress needs the F that maps the reference to the frame, not its inverse")
+        for name in ("inverse", "affine"):
+            if fit[name]:
+                raise ValueError(
+                    f"a stress needs the whole F from the reference to the frame, so {name} is wrong"
+                )
         if kind == "delph":
             self._check_delph(given.keys() - {"ref_frame", "lag"} | ({"kinetic"} if kinetic else set()))
             indices, self._fit = self._binding.indices, None
             self._reference = Reference.of(
                 reference, fit["ref_frame"], fit["lag"], self.atoms, indices, self._axes
             )
+            fixed = self._reference.fixed
+            if self._volumes.name == "box" and fixed is not None and not fixed.box.periodic:
+                raise ValueError("the reference has no box to take its volume from; choose another volume")
         else:
             binding = neighbor_model(self.atoms, fit["cutoff"], self.forcefield)
             self._fit = make_settings(self.atoms, self._axes, binding, reference, fit)

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..kernels.box import OPEN, Configuration, make_box, periodic_axes, take_points
 from ..kernels.fit import Fit, FramePair, empty_fit, fit_listed, unwrap_other
+from ..kernels.flips import unflipped
 from ..kernels.grid import NO_GRID, build_grid
 from ..kernels.jit import Array
 from ..kernels.neighbors import home_slots, list_neighbors, mean_neighbors, neighbor_vectors
@@ -133,7 +134,7 @@ class CutoffFitter(Fitter):
         if reference is None:
             return None
         if settings.affine:
-            current = _mapped_to_box(current, reference, settings.planar)
+            current = _mapped_to_box(unflipped(current, reference), reference, settings.planar)
         if settings.planar:
             current, reference = _flattened(current), _flattened(reference)
         base, other = (

@@ -9,13 +9,14 @@ from scipy.sparse import csgraph
 from scipy.spatial import ConvexHull
 
 from .. import mechanics
-from ..field.columns import bonds_within
-from ..field.groups import Groups
+from ..field.groups import Groups, bonds_within, molecule_numbers
 from ..kernels.box import Box, Configuration, match_images
 from ..kernels.fit import SINGULAR
 from ..kernels.groups import unwrap_along
 from ..kernels.jit import Array
 from ..kernels.neighbors import rows_of
+from .inputs import Axes
+from .undefined import configuration_of
 
 VOLUME_NAMES = ("ellipsoid", "cuboid", "hull")
 _NARROWEST_GAP = 4.0  # Å; a group that leaves no wider one along an axis fills the box
@@ -44,19 +45,29 @@ def member_masses(groups: Groups, masses: Any, is_sop: bool) -> Array:
 
 class GroupShapes:
     """Molecules are made whole along their bonds. A group's molecules, or unbonded atoms, are then
-    put together on the side away from the widest gap between them along each axis.
+    put together on the side away from the widest gap between its atoms along each axis.
 
     ``indices`` are the Universe's atoms that this needs: with a box, all of the groups' molecules.
     """
 
-    def __init__(self, groups: Groups, masses: Array, bonds: Array | None, periodic: bool) -> None:
+    def __init__(self, groups: Groups, masses: Array, bonds: Array | None, axes: Axes) -> None:
         self.names, self.first, self.group_of = groups.names, groups.members.first, rows_of(groups.members)
         self.weights = masses / self.summed(masses)[self.group_of]
         atoms, members = groups.atoms.universe.atoms, groups.member_indices
-        n = len(atoms)
-        bonds = np.zeros((0, 2), int) if not periodic else bonds_within(atoms) if bonds is None else bonds
-        graph = sparse.csr_array((np.ones(len(bonds)), tuple(bonds.T)), shape=(n, n))
-        molecules = csgraph.connected_components(graph, directed=False)[1]
+        bonds = np.zeros((0, 2), int) if not any(axes) else bonds_within(atoms) if bonds is None else bonds
+        molecules = self._plan(bonds, members, len(atoms))
+        # A molecule that is bonded to its own image has no whole form, so its atoms count as unbonded.
+        points, box = configuration_of(atoms.universe.trajectory.ts, self.indices, axes)
+        unwrap_along(points, self._order, self._parents, box)
+        bonds = bonds[np.isin(bonds[:, 0], self.indices)]
+        with np.errstate(invalid="ignore"):
+            spans = np.diff(points[np.searchsorted(self.indices, bonds), :3], axis=1)[:, 0] @ box.to_fractions
+        if len(endless := molecules[bonds[(abs(spans) > 0.5).any(axis=1), 0]]):
+            self._plan(bonds[~np.isin(molecules[bonds[:, 0]], endless)], members, len(atoms))
+
+    def _plan(self, bonds: Array, members: Array, n: int) -> Array:
+        """Work out the order of unwrapping and the groups' pieces; give each atom's molecule."""
+        molecules = molecule_numbers(bonds, n)
         self.indices = np.flatnonzero(np.isin(molecules, molecules[members]))
         self._members = np.searchsorted(self.indices, members)
         # One search from an extra node, joined to the first atom of each molecule, orders them all.
@@ -70,6 +81,7 @@ class GroupShapes:
             self.group_of * np.int64(n) + molecules[members], return_inverse=True
         )
         self._piece_groups = pieces // n
+        return molecules
 
     def parameters(self) -> Any:
         return vars(self)
@@ -104,7 +116,8 @@ class GroupShapes:
         for axis, fractions in enumerate((x @ box.to_fractions).T):
             centers = np.bincount(self._piece_of, fractions) / counts
             places = centers % 1
-            starts = self._widest_gaps(places, self._piece_groups)[0]
+            after, gaps = self._widest_gaps(fractions % 1, self.group_of)
+            starts = (after - gaps / 2) % 1
             cells[:, axis] = np.rint(places - centers) + (places < starts[self._piece_groups])
         return x + (cells @ box.vectors)[self._piece_of]
 

@@ -9,11 +9,11 @@ from MDAnalysis import AtomGroup
 from numpy.typing import ArrayLike
 
 from .. import mechanics
-from ..field.columns import bonds_within
-from ..field.groups import Groups, checked_atoms
+from ..field.groups import Groups, bonds_within, checked_atoms
 from ..forcefields.base import ForceField, Terms
 from ..forcefields.sop import SOP
 from ..forcefields.sop_parser import model_of
+from ..kernels.flips import unflipped
 from ..kernels.groups import add_group_forces
 from ..kernels.jit import Array
 from ..kernels.neighbors import Partners
@@ -75,12 +75,12 @@ class GroupDeformation(Measure):
             "gradient": Output(TENSOR, "", "deformation gradient"),
             "strain": Output(TENSOR, "", "Green strain"),
         }
-        weights, periodic = member_masses(sites, masses, model is not None), any(self._axes)
-        self._bodies = GroupShapes(sites, weights, None, periodic)
+        weights = member_masses(sites, masses, model is not None)
+        self._bodies = GroupShapes(sites, weights, None, self._axes)
         given = groups if isinstance(groups, AtomGroup) else self.atoms
         count = None if reference is None else len(getattr(reference, "atoms", reference))
         if count == len(given) < len(self._bodies.indices):  # it lacks the rest of the molecules
-            self._bodies = GroupShapes(sites, weights, self.atoms.ix[bonds_within(self.atoms)], periodic)
+            self._bodies = GroupShapes(sites, weights, self.atoms.ix[bonds_within(self.atoms)], self._axes)
         self._reference = Reference.of(reference, ref_frame, None, given, self._bodies.indices, self._axes)
 
     def _connect(self, work: Work) -> Callable[..., None]:
@@ -99,7 +99,7 @@ class GroupDeformation(Measure):
             now = coordinates.now
             after = bodies.offsets(now)
             if filling.any():
-                after = bodies.following(after, now.box, before, then.box, filling)
+                after = bodies.following(after, unflipped(now, then).box, before, then.box, filling)
             gradient[:] = (
                 np.eye(3) + bodies.outer_sum(bodies.weights[:, None] * (after - before), before) @ inverse
             )
@@ -127,6 +127,9 @@ class GroupStress(Measure):
     volume
         The uniform "ellipsoid" or "cuboid" with the group's second moments; its convex "hull"; or Å³
         as a number or as one for each group. A flat group has no volume, and so no stress.
+    model_atoms
+        The force field's atoms, where it describes neither the Universe nor just the groups: the Cα
+        atoms of an all-atom run, say.
 
     Attributes
     ----------
@@ -157,16 +160,22 @@ class GroupStress(Measure):
         volume: VolumeChoice = "ellipsoid",
         unit: str = "MPa",
         masses: Masses = None,
+        model_atoms: AtomGroup | None = None,
         **options: Unpack[Options],
     ) -> None:
         sites = Groups.of(groups)
-        self._factor = stress_factor(unit)
-        whole = bind(self._involved(sites), forcefield)
+        self._factor, involved = stress_factor(unit), self._involved(sites)
+        whole = bind(
+            involved if model_atoms is None else checked_atoms(model_atoms, "model_atoms"), forcefield
+        )
+        if not np.isin(involved.ix, whole.indices).all():
+            raise ValueError("the groups and the source must be among model_atoms")
+        order = np.argsort(whole.indices)
         self.forcefield = whole.forcefield
         self.terms = self.forcefield.select_terms(terms)
         super().__init__(sites, self.forcefield, **options)
         self._binding = Binding(
-            self.forcefield, whole.indices, np.searchsorted(whole.indices, sites.member_indices)
+            self.forcefield, whole.indices, order[np.searchsorted(whole.indices[order], sites.member_indices)]
         )
         self._source = np.zeros(0, bool)
         if isinstance(volume, str) and volume not in VOLUME_NAMES:
@@ -174,7 +183,7 @@ class GroupStress(Measure):
         volume = "ellipsoid" if volume is None else volume
         self._volume = volume if isinstance(volume, str) else given_volumes(volume, len(sites), "groups")
         weights = member_masses(sites, masses, isinstance(self.forcefield, SOP))
-        self._bodies = GroupShapes(sites, weights, whole.indices[self.forcefield.bonds], any(self._axes))
+        self._bodies = GroupShapes(sites, weights, whole.indices[self.forcefield.bonds], self._axes)
         self._outputs = {
             "stress": Output(TENSOR, unit, self._title),
             "virial": Output(TENSOR, "kJ/mol"),
@@ -238,7 +247,7 @@ class InteractionStress(GroupStress):
     ----------
     source
         An AtomGroup. Each group's own atoms are left out of it.
-    groups, forcefield, terms, volume, unit, masses
+    groups, forcefield, terms, volume, unit, masses, model_atoms
         As for :class:`GroupStress`.
 
     Attributes
@@ -261,10 +270,20 @@ class InteractionStress(GroupStress):
         volume: VolumeChoice = "ellipsoid",
         unit: str = "MPa",
         masses: Masses = None,
+        model_atoms: AtomGroup | None = None,
         **options: Unpack[Options],
     ) -> None:
         self.source = checked_atoms(source, "source")
-        super().__init__(groups, forcefield, terms=terms, volume=volume, unit=unit, masses=masses, **options)
+        super().__init__(
+            groups,
+            forcefield,
+            terms=terms,
+            volume=volume,
+            unit=unit,
+            masses=masses,
+            model_atoms=model_atoms,
+            **options,
+        )
         self._source = np.isin(self._binding.indices, self.source.ix)
         self._outputs["force"] = Output((3,), "kJ/mol/Å", components=("x", "y", "z"))
 

@@ -1,5 +1,6 @@
 """The base class of analyses that give a value for each atom or group."""
 
+import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -111,6 +112,13 @@ class Measure(Analysis):
         super().__init__(self.atoms.universe.trajectory, n_threads, verbose)
         self._axes = resolve_pbc(pbc, self.atoms, forcefield)
         self._undefined = Tally()
+        turning = {"fit_rot_trans", "rotateby"} & {type(t).__name__ for t in self._trajectory.transformations}
+        if turning and any(self._axes):
+            warnings.warn(
+                f"{min(turning)} turns the atoms but not the box, so periodic images are misplaced; "
+                "analyse the trajectory as it was saved, or pass pbc=False for a whole molecule",
+                stacklevel=4,
+            )
 
     def _set_destination(self, store: FilePath | None, keep: str) -> None:
         if keep not in ("frames", "mean"):
@@ -158,6 +166,7 @@ class Measure(Analysis):
             "dimensions": self._dimensions,
             "periodic": self._axes,
         }
+        common["trajectory"] = self._trajectory
         nothing, fields = np.zeros(0, np.int64), {}
         for name, (_, unit, title, components) in self._outputs.items():
             values = np.empty((0, *self._shapes[name]))

@@ -9,9 +9,10 @@ from typing import Any, Self
 import numpy as np
 from MDAnalysis import AtomGroup, Universe
 
+from ..field.groups import bonds_within, molecule_numbers
 from ..io.boxes import as_box
 from ..io.trajectory import dimensions_of, positions_of, returning_to_frame, trajectory_of
-from ..kernels.box import Configuration, as_points
+from ..kernels.box import Configuration, as_points, shorten
 from ..kernels.jit import Array
 from .inputs import Axes, whole_number
 from .work import Work
@@ -22,6 +23,7 @@ class _Default(int):
 
 
 FIRST_FRAME: int = _Default(0)
+_NEXT_ATOM = 8.0  # Å; the usual most between consecutive atoms, or Cα atoms, of one molecule
 
 
 def _check_order(atoms: AtomGroup, reference: AtomGroup) -> None:
@@ -95,6 +97,26 @@ def _wrong_size(count: int, atoms: AtomGroup) -> ValueError:
     )
 
 
+def _borrowed_dimensions(positions: Array, atoms: AtomGroup, axes: Axes) -> Array | None:
+    """The present frame's box, if a reference that has none is plainly wrapped into it."""
+    present, dimensions = _frame_of(atoms, None)
+    if np.array_equal(present.astype(np.float32), positions.astype(np.float32)):
+        return dimensions
+    molecules = molecule_numbers(bonds_within(atoms.universe.atoms), len(atoms.universe.atoms))[atoms.ix]
+    steps = [np.diff(x.astype(np.float64), axis=0)[np.diff(molecules) == 0] for x in (positions, present)]
+    as_given = np.linalg.norm(steps[0], axis=1)
+    for vectors in steps:
+        shorten(vectors, as_box(dimensions, axes))
+    if not ((np.linalg.norm(steps, axis=2).max(axis=0) < _NEXT_ATOM) & (as_given > 2 * _NEXT_ATOM)).any():
+        return None
+    warnings.warn(
+        "the reference has molecules that are split across a box, but no box; the present frame's is "
+        "used. Give a Universe or AtomGroup to use the reference's own",
+        stacklevel=7,
+    )
+    return dimensions
+
+
 def _copied(reference: Any, ref_frame: int, atoms: AtomGroup, needed: Array, axes: Axes) -> Configuration:
     """The reference's positions of the Universe's ``needed`` atoms, and its box if it has one."""
     ours = atoms.universe.atoms[needed]
@@ -114,6 +136,8 @@ def _copied(reference: Any, ref_frame: int, atoms: AtomGroup, needed: Array, axe
         if rows is None and len(array) != len(atoms.universe.atoms):
             raise _wrong_size(len(array), atoms)
         positions = array[needed if rows is None else rows]
+    if dimensions is None and any(axes):
+        dimensions = _borrowed_dimensions(positions, ours, axes)
     return Configuration(as_points(positions), as_box(dimensions, axes))
 
 

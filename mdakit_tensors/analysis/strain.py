@@ -9,6 +9,7 @@ from MDAnalysis import AtomGroup
 from .. import mechanics
 from ..field.groups import checked_atoms
 from ..forcefields.base import ForceField
+from ..forcefields.sop_parser import model_of
 from ..kernels import tensors as kernels
 from ..kernels.jit import Array
 from .fitters import shared_fitter
@@ -80,7 +81,9 @@ class FitMeasure(Measure):
     ) -> None:
         atoms = checked_atoms(atoms)
         binding = neighbor_model(atoms, cutoff, forcefield)
-        super().__init__(atoms, None if binding is None else binding.forcefield, **options)
+        super().__init__(
+            atoms, model_of(atoms.universe) if binding is None else binding.forcefield, **options
+        )
         fit = {
             "ref_frame": ref_frame,
             "lag": lag,

@@ -98,6 +98,11 @@ class CauchyStress(StressMeasure):
         return masses
 
     def _with_kinetic(self, virials: Array, masses: Array) -> Array:
+        ts = self._trajectory.ts
+        if not ts.has_velocities:
+            raise ValueError(
+                f"frame {ts.frame} has no velocities for kinetic=True; use step= to skip such frames"
+            )
         v = self.atoms.velocities.astype(np.float64)
         products = v[:, [0, 1, 2, 0, 0, 1]] * v[:, [0, 1, 2, 1, 2, 2]]
         return virials - KCAL_PER_AMU_VELOCITY_SQUARED * masses[:, None] * products

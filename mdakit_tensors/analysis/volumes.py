@@ -27,17 +27,19 @@ _MASS_TOLERANCE = 0.02
 
 
 def _elements(atoms: AtomGroup) -> Array:
-    """As the topology has them; else the element with the atom's mass; else from its name."""
+    """As the topology has them; else from the atom's name or its mass."""
     elements = np.char.upper(np.asarray(getattr(atoms, "elements", [""] * len(atoms)), dtype=str)).astype(
         object
     )
     known = {name.upper(): mass for name, mass in tables.masses.items() if name.upper() in tables.vdwradii}
-    if hasattr(atoms, "masses"):
-        for name, mass in known.items():
-            elements[(elements == "") & (np.abs(atoms.masses - mass) < _MASS_TOLERANCE)] = name
-    if hasattr(atoms, "names"):
-        unnamed = elements == ""
-        elements[unnamed] = [DefaultGuesser(None).guess_atom_element(name) for name in atoms.names[unnamed]]
+    # United atoms and repartitioned masses mislead, so a name comes first, but not an ion's: CA.
+    for by_name in (np.bincount(atoms.universe.atoms.resindices)[atoms.resindices] > 1, None, True):
+        if by_name is None and hasattr(atoms, "masses"):
+            for name, mass in known.items():
+                elements[(elements == "") & (np.abs(atoms.masses - mass) < _MASS_TOLERANCE)] = name
+        elif by_name is not None and hasattr(atoms, "names"):
+            chosen = (elements == "") & by_name
+            elements[chosen] = [DefaultGuesser(None).guess_atom_element(name) for name in atoms.names[chosen]]
     return elements
 
 

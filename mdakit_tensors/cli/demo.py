@@ -48,6 +48,10 @@ def demo(folder: Path) -> None:
     tension = stress.field.normal(_PULL)
     _draw(tension.rolling(10), folder / "stress.png")
 
+    with Outputs() as outputs:
+        for path in map(Path, (data.STRUCTURE, data.TOPOLOGY, data.TRAJECTORY)):
+            outputs.open(folder / path.name).write(path.read_bytes())
+
     contacts = energy.results.energy.sum(axis=1)
     half_lost = int(np.argmax(contacts > contacts[0] / 2))
     loaded = np.argsort(-tension.values[:half_lost].mean(axis=0))[:3]
@@ -59,6 +63,6 @@ def demo(folder: Path) -> None:
         f"{half_lost}.\n"
         f"Until then, {', '.join(f'{atom.resname}{atom.resid}' for atom in atoms[loaded])} carry the most "
         "tension along the pull.\n"
-        f"In {folder}: stress.png (the picture), stress.pdb (for VMD or PyMOL), stress.tnsr (MPa) and "
-        "strain.tnsr."
+        f"In {folder}: stress.png (the picture), stress.pdb (for VMD or PyMOL), stress.tnsr (MPa),\n"
+        "strain.tnsr, and the ubiquitin files that they came from."
     )

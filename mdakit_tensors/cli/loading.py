@@ -1,5 +1,6 @@
 """Open the Universe and the force field that a command's files describe."""
 
+import contextlib
 from collections.abc import Sequence
 from typing import Any
 
@@ -63,6 +64,13 @@ def _family(path: str) -> str | None:
     return "lammps" if is_data_file(path) else None
 
 
+def _typed(text: str) -> Any:
+    for convert in (int, float):
+        with contextlib.suppress(ValueError):
+            return convert(text)
+    return {"true": True, "false": False}.get(text.lower(), text)
+
+
 def _settings(options: dict[str, Any]) -> dict[str, Any]:
     settings: dict[str, Any] = {}
     for setting in options["settings"]:
@@ -73,12 +81,9 @@ def _settings(options: dict[str, Any]) -> dict[str, Any]:
             key, _, value = text.partition("=")
             settings.setdefault(name, {})[key] = value
         elif name == "ignore" or name.endswith(("_coeff", "_modify")):
-            settings.setdefault(name, []).append(text)
+            settings.setdefault(name, []).append(_typed(text))
         else:
-            try:
-                settings[name] = float(text) if "." in text or "e" in text.lower() else int(text)
-            except ValueError:
-                settings[name] = text
+            settings[name] = _typed(text)
     return settings
 
 

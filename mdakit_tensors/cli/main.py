@@ -14,6 +14,7 @@ from .groups import groups
 from .measures import energy, strain, stress
 from .reporting import plain_messages
 from .starting import init, topology
+from .view import view
 
 _OWN_OPTIONS = ("-h", "--help", "--version")
 
@@ -36,7 +37,7 @@ class _Commands(click.Group):
 @click.group(
     "tensors",
     cls=_Commands,
-    commands=[demo, energy, groups, init, run_config, strain, stress, topology],
+    commands=[demo, energy, groups, init, run_config, strain, stress, topology, view],
     subcommand_metavar="FILE | COMMAND [ARGS]...",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

@@ -31,7 +31,7 @@ from .loading import (
 from .paths import refuse_conflicts
 from .running import backend_of, backend_options, with_options
 
-_SCALARS = {"von-mises": Field.von_mises, "hydrostatic": Field.hydrostatic, "max-shear": Field.max_shear}
+SCALARS = {"von-mises": Field.von_mises, "hydrostatic": Field.hydrostatic, "max-shear": Field.max_shear}
 
 frame_options = with_options(
     click.option("--start", type=int, help="The first frame, counted from 0."),
@@ -67,7 +67,7 @@ _common_options = with_options(
 )
 _tensor_options = with_options(
     click.option("--normal", type=float, nargs=3, help="In a PDB file, write normal and shear values."),
-    click.option("--scalar", type=click.Choice(list(_SCALARS)), help="Write this instead of the tensor."),
+    click.option("--scalar", type=click.Choice(list(SCALARS)), help="Write this instead of the tensor."),
 )
 
 
@@ -76,6 +76,10 @@ def run_frames(analysis: Analysis, options: dict[str, Any]) -> None:
     available = len(analysis._trajectory)
     if not range(available)[slice(*frames.values())]:
         raise ValueError(f"--start and --stop select none of the trajectory's {available} frames")
+    periodic = "".join(axis for axis, on in zip("xyz", analysis._members[0]._axes, strict=True) if on)
+    click.echo(
+        f"Boundaries: periodic in {periodic}; --no-pbc ignores the box." if periodic else "Boundaries: open."
+    )
     with backend_of(options) as backend:
         analysis.run(**frames, **backend, verbose=sys.stderr.isatty())
 
@@ -113,7 +117,7 @@ def _measure_and_write(make: Callable[..., Measure], options: dict[str, Any]) ->
     if options["mean"]:
         field = field.mean()
     if options.get("scalar"):
-        field = _SCALARS[options["scalar"]](field)
+        field = SCALARS[options["scalar"]](field)
     for path in options["outputs"]:
         normal = options.get("normal") if extension_of(path) == ".pdb" else None
         if path != store:

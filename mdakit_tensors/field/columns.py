@@ -5,7 +5,6 @@ from dataclasses import replace
 from numbers import Real
 
 import numpy as np
-from MDAnalysis import AtomGroup
 from numpy.typing import ArrayLike
 
 from .. import mechanics
@@ -63,7 +62,7 @@ class Columns:
             parts = [values]
         elif self._normal is None:
             parts = [
-                np.einsum("...aa->...", values),
+                self._dimensions * mechanics.hydrostatic(values, self._dimensions),
                 mechanics.principal(values)[..., 0],
                 mechanics.von_mises(values, self._kind, self._dimensions),
             ]
@@ -81,15 +80,6 @@ class Columns:
         if self._normal is not None and self._normal.ndim == 1:
             lines.append("Normal: {:.6f} {:.6f} {:.6f}".format(*self._normal))
         return lines
-
-
-def bonds_within(atoms: AtomGroup) -> Array:
-    """The bonds among these atoms, by their positions in the group."""
-    bonds = getattr(atoms.universe._topology, "bonds", None)
-    position = np.full(len(atoms.universe.atoms), -1)
-    position[atoms.ix] = np.arange(len(atoms))
-    pairs = position[np.array([] if bonds is None else bonds.values, dtype=np.int64).reshape(-1, 2)]
-    return pairs[(pairs >= 0).all(axis=1)]
 
 
 def assign(field: Field, frame: int, normal: ArrayLike | None, scale: float) -> None:

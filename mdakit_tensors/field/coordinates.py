@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -17,8 +17,12 @@ class Snapshot(NamedTuple):
     periodic: tuple[bool, ...]
 
 
+def _trajectory(field: Field) -> Any:
+    return trajectory_of(field.atoms) if field.trajectory is None else field.trajectory
+
+
 def check_coordinates(field: Field) -> None:
-    trajectory = trajectory_of(field.atoms)
+    trajectory = _trajectory(field)
     if trajectory is None:
         raise ValueError("this needs coordinates: pass the atoms of a Universe that has them to read()")
     if len(trajectory) > 1 and len(field.frames) and field.frames.max() >= len(trajectory):
@@ -35,13 +39,13 @@ def check_coordinates(field: Field) -> None:
 
 def snapshots(field: Field, rows: slice = slice(None)) -> Iterator[Snapshot]:
     """The coordinates of these rows of the Field. A single structure serves for every frame."""
-    trajectory = field.atoms.universe.trajectory
+    trajectory = _trajectory(field)
     with returning_to_frame(trajectory):
         for frame in field.frames[rows].tolist():
             ts = trajectory[frame if len(trajectory) > 1 else 0]
             dimensions = dimensions_of(ts)
             yield Snapshot(
-                field.atoms.positions.astype(np.float64),
+                ts.positions[field.atoms.ix].astype(np.float64),
                 None if dimensions is None else dimensions.copy(),
                 periodic_axes_of(ts) if field.periodic is None else field.periodic,
             )

@@ -17,6 +17,8 @@ from .lazy import Frames, derive
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+    from .viewer import View
+
 SPHERICAL = ("lateral", "shear", "radial")
 TENSOR_COMPONENTS = tuple(a + b for a in "xyz" for b in "xyz")
 _VON_MISES_KINDS = {"stress": "stress", "virial": "stress"} | dict.fromkeys(
@@ -68,6 +70,7 @@ class Field:
     periodic: tuple[bool, ...] | None = None  # None: as the trajectory says
     averaged: int = 0  # the frames in a time mean
     frames_known: bool = True
+    trajectory: Any = None  # that the values came from, even if the Universe has loaded another since
 
     def __post_init__(self) -> None:
         if not hasattr(self.values, "shape"):
@@ -176,7 +179,9 @@ class Field:
 
     def invariants(self) -> "Field":
         """The components "I1" (the trace), "I2" and "I3" (the determinant)."""
-        return self._of_tensor(mechanics.invariants, "invariants of", "I1", "I2", "I3")
+        return self._of_tensor(
+            lambda tensors: mechanics.invariants(tensors, self.dimensions), "invariants of", "I1", "I2", "I3"
+        )
 
     def component(self, name: str) -> "Field":
         """One component: "xx", "xy" … of a tensor, or one of ``components`` of a triple."""
@@ -222,7 +227,9 @@ class Field:
     def write(
         self, path: FilePath, *, normal: ArrayLike | None = None, scale: float = 1.0, style: str = "standard"
     ) -> None:
-        """Write a ``.tnsr``, ``.pdb``, ``.csv``, ``.zarr`` or ``.extxyz`` file, whole or not at all.
+        """Write a ``.tnsr``, ``.pdb``, ``.csv``, ``.zarr``, ``.extxyz`` or ``.html`` file.
+
+        It appears whole or not at all. A PDB file gets a VMD and a PyMOL script beside it.
 
         Parameters
         ----------
@@ -270,3 +277,13 @@ class Field:
         from .plot import plot
 
         return plot(self, ax, frame, **options)
+
+    def view(self, *, limits: tuple[float, float] | None = None) -> "View":
+        """The structure in 3D, coloured by value, with a colour bar and a frame slider.
+
+        It shows itself in a notebook, and its ``write(path)`` saves one HTML file that works offline.
+        A tensor is shown as its von Mises value.
+        """
+        from .viewer import view
+
+        return view(self, limits)

@@ -1,5 +1,6 @@
 """Write a Field to a file, a block of frames at a time."""
 
+import math
 import os
 from collections.abc import Callable
 from dataclasses import replace
@@ -8,29 +9,27 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..io.labels import Labels
+from ..io.boxes import as_box
+from ..io.extxyz import ExtxyzWriter
+from ..io.labels import Labels, fixed_width
 from ..io.output import Outputs
 from ..io.pdb import PDBWriter
 from ..io.text import FilePath
 from ..io.tnsr import TnsrWriter, line_starts
 from ..io.viewer_scripts import write_scripts
 from ..kernels.threads import available_threads
-from .columns import Columns, bonds_within, checked_scale, on_atoms
+from .columns import Columns, checked_scale, on_atoms
 from .coordinates import check_coordinates, snapshots
 from .core import Field
+from .groups import bonds_within, is_coarse_grained
 from .lazy import LazyFrames, block_length, blocks
 from .stored import write_zarr
-from .tables import write_csv
+from .tables import variable_name, write_csv
 
 
 def site_labels(field: Field) -> Labels:
     """The labels of the Field's atoms, or of the first atom of each of its groups."""
     return Labels.of(field.atoms if field.groups is None else field.groups.first_atoms)
-
-
-def is_coarse_grained(field: Field) -> bool:
-    """Whether the atoms are too few for each residue to be drawn as sticks."""
-    return len(field.atoms) < 3 * len(field.atoms.residues)
 
 
 def _write_tnsr(field: Field, path: Path) -> None:
@@ -51,13 +50,40 @@ def _write_pdb(field: Field, path: Path, normal: ArrayLike | None, scale: float,
             positions, boxes, _ = zip(*snapshots(field, part), strict=True)
             writer.write(np.array(positions), scale * columns.of(block), boxes)
         writer.finish(scales)
-        write_scripts(outputs, path, is_coarse_grained(field))
+        write_scripts(outputs, path, is_coarse_grained(field.atoms))
+
+
+def _write_extxyz(field: Field, path: Path) -> None:
+    field = on_atoms(field)
+    check_coordinates(field)
+    with Outputs() as outputs:
+        # OVITO takes a column named just "stress" or "strain" for six components in an order of its own.
+        name = fixed_width(variable_name(field), 64) + ("", "_components", "_tensor")[len(field.shape)]
+        writer = ExtxyzWriter(outputs.open(path), Labels.of(field.atoms), name, math.prod(field.shape))
+        for part, block in blocks(field.values):
+            rows = zip(
+                field.frames[part].tolist(),
+                field.times[part].tolist(),
+                snapshots(field, part),
+                block,
+                strict=True,
+            )
+            for frame, time, (positions, dimensions, axes), values in rows:
+                information = {
+                    "frame": frame,
+                    "quantity": field.label,
+                    "components": " ".join(field.component_names),
+                }
+                timed = {"Time": time} if math.isfinite(time) else {}
+                writer.write(positions, values, as_box(dimensions, axes), information | timed)
 
 
 _WHOLE_VALUE_WRITERS: dict[str, Callable[[Field, Path], None]] = {
     ".tnsr": _write_tnsr,
     ".csv": lambda field, path: write_csv([field], path),
     ".zarr": write_zarr,
+    ".extxyz": _write_extxyz,
+    ".html": lambda field, path: field.view().write(path),
 }
 EXTENSIONS = (".pdb", *_WHOLE_VALUE_WRITERS)
 

@@ -7,6 +7,8 @@ from typing import Any, Self
 import numpy as np
 from MDAnalysis import AtomGroup, ResidueGroup, SegmentGroup
 from MDAnalysis.core.groups import Residue, Segment, UpdatingAtomGroup
+from scipy import sparse
+from scipy.sparse import csgraph
 
 from ..io.labels import Labels
 from ..io.text import FilePath
@@ -33,6 +35,26 @@ def matching_atoms(atoms: AtomGroup, count: int, path: FilePath) -> AtomGroup:
     if len(atoms) != count:
         raise ValueError(f"{path} has {count} atoms, but {len(atoms)} were given")
     return atoms
+
+
+def bonds_within(atoms: AtomGroup) -> Array:
+    """The bonds among these atoms, by their positions in the group."""
+    bonds = getattr(atoms.universe._topology, "bonds", None)
+    position = np.full(len(atoms.universe.atoms), -1)
+    position[atoms.ix] = np.arange(len(atoms))
+    pairs = position[np.array([] if bonds is None else bonds.values, dtype=np.int64).reshape(-1, 2)]
+    return pairs[(pairs >= 0).all(axis=1)]
+
+
+def is_coarse_grained(atoms: AtomGroup) -> bool:
+    """Whether the atoms are too few for each residue to be drawn as sticks."""
+    return len(atoms) < 2.5 * len(atoms.residues)
+
+
+def molecule_numbers(bonds: Array, n_atoms: int) -> Array:
+    """For each atom, a number that it shares with all that it is bonded to, however indirectly."""
+    graph = sparse.csr_array((np.ones(len(bonds)), tuple(bonds.T)), shape=(n_atoms, n_atoms))
+    return csgraph.connected_components(graph, directed=False)[1]
 
 
 def _level_names(first_atoms: AtomGroup, level: str) -> list[str]:

@@ -132,7 +132,7 @@ def _draw_profile(field: Field, ax: Axes, row: int, limits: tuple[float, float] 
         ax.bar(places, values)
     else:
         gaps = np.flatnonzero(np.diff(places) > 1) + 1  # no line across residues that are missing
-        marker = "." if len(values) <= 100 or len(gaps) else ""
+        marker = "." if len(values) <= 100 or len(gaps) or np.isnan(values).any() else ""
         ax.plot(np.insert(places, gaps, np.nan), np.insert(values, gaps, np.nan), marker=marker, linewidth=1)
         if limits is None and len(values) > 20:
             _mark_outliers(ax, places, values)

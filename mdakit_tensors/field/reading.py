@@ -14,6 +14,10 @@ from .groups import matching_atoms
 from .stored import read_zarr
 
 
+def is_store(path: FilePath) -> bool:
+    return os.path.isdir(path) or Path(path).suffix == ".zarr"
+
+
 def read(
     path: FilePath,
     atoms: AtomGroup | None = None,
@@ -35,7 +39,7 @@ def read(
     frames
         The trajectory's frames that a ``.tnsr`` file holds; by default 0, 1, 2 and so on.
     """
-    if os.path.isdir(path) or Path(path).suffix == ".zarr":
+    if is_store(path):
         if unit is not None or frames is not None:
             raise ValueError("a store records its own unit and frames")
         return read_zarr(Path(path), atoms, name)

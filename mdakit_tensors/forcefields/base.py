@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..io.boxes import as_box
 from ..io.text import FilePath
-from ..kernels.box import Box, Configuration, as_points
+from ..kernels.box import Configuration, as_points
 from ..kernels.jit import Array
 from ..units import energy_factor
 
@@ -167,8 +167,8 @@ class ForceField(ABC):
                 raise ValueError(f"unknown term {name!r}; choose from {', '.join(known)}")
         return frozenset(term for name in names for term in known[name])
 
-    def check_box(self, box: Box, terms: frozenset[str]) -> None:  # noqa: B027
-        """Raise if these terms cannot be summed in this box."""
+    def check(self, configuration: Configuration, terms: frozenset[str]) -> None:  # noqa: B027
+        """Raise if these terms cannot be summed in this frame, and warn if it looks like a mistake."""
 
     def many_body_terms(self, terms: frozenset[str]) -> list[str]:
         """Those of the terms that are not sums of direct forces between pairs."""

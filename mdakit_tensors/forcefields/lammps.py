@@ -33,8 +33,14 @@ def _complete(settings: Settings, data: DataFile) -> None:
         settings.add(Command("units", [data.units], Place(data.path, 1)))
     needed = ["units", "pair_style", *(f"{kind}_style" for kind in KINDS[1:] if len(data.terms[kind].types))]
     # In a script, its absence means LAMMPS's default. Among keywords it may just be forgotten.
-    needed += ["special_bonds"] * (len(data.terms["bond"].types) > 0 and not settings.from_script)
+    needed += ["special_bonds"] * (len(data.terms["bond"].types) > 0 and not settings.has_defaults)
     missing = [name for name in needed if name not in settings.single]
+    if (
+        settings.from_restart
+        and "pairij" not in data.coefficients
+        and "mix" not in settings.options("pair_modify")
+    ):
+        missing.append("mix (a restart file keeps the mixing rule, and special_bonds)")
     missing += ["cmap (the grid file of the CMAP section)"] * (
         len(data.terms["cmap"].types) > 0 and not settings.cmap
     )

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from scipy import sparse
 
 from ..io.lammps_data import DataFile
 from ..io.text import Place, quoted
@@ -14,7 +13,7 @@ from ..kernels.jit import Array
 from ..kernels.nonbonded import CHARMM_SWITCH, CUT, EWALD, FORCE_SHIFT, FORCE_SWITCH, OFF, Ending
 from .ewald import Ewald
 from .lammps_settings import Settings, plain_style
-from .molecular import MAX_ATOM_TYPES, Nonbonded, TermList, lj_coefficients, term_list
+from .molecular import MAX_ATOM_TYPES, Nonbonded, TermList, bonded_shells, lj_coefficients, term_list
 
 _COULOMB_CONSTANT, _CHARMM_COULOMB_CONSTANT = 332.06371, 332.0716
 
@@ -176,18 +175,6 @@ def special_weights(settings: Settings) -> Array:
     return weights
 
 
-def _special_pairs(bonds: Array, n_atoms: int) -> list[Array]:
-    """The pairs whose shortest path is one, two and three bonds."""
-    shape = n_atoms, n_atoms
-    step = sparse.csr_array((np.ones(len(bonds), bool), tuple(bonds.T)), shape=shape)
-    step, reached, shells = step + step.T, sparse.eye_array(n_atoms, dtype=bool, format="csr"), []
-    for _ in range(3):
-        farther = reached + reached @ step
-        shells.append(np.column_stack(sparse.triu(farther > reached).nonzero()).astype(np.int64))
-        reached = farther
-    return shells
-
-
 def _ewald(settings: Settings, coulomb: Ending) -> Ewald | None:
     style = settings.style("kspace") or "none"
     if coulomb.form != EWALD:
@@ -233,7 +220,7 @@ def pair_model(data: DataFile, settings: Settings) -> PairModel:
     charges, ewald = data.charges * math.sqrt(constant), _ewald(settings, coulomb)
 
     lists, excluded = [], [np.zeros((0, 2), np.int64)]
-    shells = _special_pairs(data.terms["bond"].atoms, len(types))
+    shells = bonded_shells(data.terms["bond"].atoms, len(types))
     for pairs, (lj_weight, coulomb_weight) in zip(shells, special_weights(settings).T, strict=True):
         if lj_weight == coulomb_weight == 1:
             continue

@@ -52,7 +52,8 @@ class Settings:
     cumulative: list[Command] = field(default_factory=list)
     cmap: Path | None = None
     constraints: str | None = None
-    from_script: bool = False
+    has_defaults: bool = False  # whether an absent setting is known to have had LAMMPS's default
+    from_restart: bool = False
     restyled: set[str] = field(default_factory=set)  # kinds whose data-file coefficients LAMMPS dropped
 
     def style(self, kind: str) -> str | None:
@@ -102,28 +103,49 @@ def _check_unchanged_system(command: Command) -> None:
 
 
 def _from_script(path: FilePath, variables: Mapping[str, Any], has_cmap: bool) -> Settings:
-    settings, external, late = Settings(from_script=True), [], []
+    settings, external, late = Settings(has_defaults=True), [], []
     has_read = has_run = False
+    cmap_fix, jump = "", None
     for command in read_script(path, (*_SINGLE, *_CUMULATIVE, *_CHANGING_THE_SYSTEM), variables):
         name, words, place = command
         _check_unchanged_system(command)
         style = plain_style("".join(words[2:3])) if name == "fix" else ""
         if name in _SINGLE or name in _CUMULATIVE:
             kind = name.removesuffix("_style")
+            if jump is not None:
+                raise jump.error(
+                    f"a jump may pass over {name} on line {place.line}, and the script is never run"
+                )
+            if name == "pair_style" and (settings.style("pair") or "").startswith("lj/cut"):
+                # Giving the style again resets each pair's own cutoff.
+                settings.cumulative = [
+                    one._replace(words=one.words[:4]) if one.name == "pair_coeff" else one
+                    for one in settings.cumulative
+                ]
             if kind in KINDS and words and settings.style(kind) not in (None, plain_style(words[0])):
                 dropped = (f"{kind}_coeff", f"{kind}_modify")
                 settings.cumulative = [one for one in settings.cumulative if one.name not in dropped]
                 settings.restyled |= {kind} if has_read else set()
             late += [command] * (has_run and command[:2] != settings.single.get(name, ())[:2])
             settings.add(command)
-        elif style == "cmap" and not has_cmap:
-            settings.cmap = beside("".join(words[3:4]), place)
+        elif style == "cmap":
+            settings.cmap, cmap_fix = None if has_cmap else beside("".join(words[3:4]), place), words[0]
         elif _CONSTRAINTS.fullmatch(style):
             settings.constraints = f"fix {style}"
         elif _EXTERNAL_FORCES.fullmatch(style):
             external.append(f"fix {style}")
+        elif name == "unfix" and words == [cmap_fix]:
+            raise place.error("the CMAP fix is removed again; give a data file and a script without it")
+        elif name == "change_box" and "boundary" in words:
+            settings.add(Command("boundary", words[words.index("boundary") + 1 :][:3], place))
+        elif name == "read_restart":
+            settings.has_defaults, settings.from_restart = False, True
+        elif name == "jump":
+            jump = place
+        elif name == "quit":
+            break
         elif name == "clear":
-            settings, has_read, has_run = Settings(from_script=True), False, False
+            settings, has_read, has_run = Settings(has_defaults=True), False, False
         has_read, has_run = has_read or name == "read_data", has_run or name in ("run", "minimize")
     if late:
         warnings.warn(

@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.interpolate import CubicSpline
 
 from ..kernels import listed, nonbonded
-from ..kernels.box import Box
+from ..kernels.box import Box, Configuration, shorten
 from ..kernels.jit import Array
 from ..kernels.neighbors import Partners, both_ways
 from ..kernels.nonbonded import Ending
@@ -58,6 +58,18 @@ def cmap_list(atoms: Array, numbers: Array, grids: Array) -> TermList:
     both = CubicSpline(knots, along_phi, axis=3, bc_type="periodic").c  # (power, ψ, power, φ, map)
     maps = np.ascontiguousarray(both[::-1, :, ::-1].transpose(4, 3, 1, 2, 0))
     return term_list("cmap", listed.CMAP, atoms, numbers, maps=maps)
+
+
+def bonded_shells(bonds: Array, n_atoms: int) -> list[Array]:
+    """The pairs whose shortest path is one, two and three bonds."""
+    shape = n_atoms, n_atoms
+    step = sparse.csr_array((np.ones(len(bonds), bool), tuple(bonds.T)), shape=shape)
+    step, reached, shells = step + step.T, sparse.eye_array(n_atoms, dtype=bool, format="csr"), []
+    for _ in range(3):
+        farther = reached + reached @ step
+        shells.append(np.column_stack(sparse.triu(farther > reached).nonzero()).astype(np.int64))
+        reached = farther
+    return shells
 
 
 def lj_coefficients(epsilon: Any, sigma: Any) -> tuple[Array, Array]:
@@ -141,6 +153,25 @@ class MolecularForceField(ForceField):
             for name in self.terms
             if name in terms & (names | ({"coulomb"} if self.nonbonded.ewald else set()))
         ]
+
+    def check(self, configuration: Configuration, terms: frozenset[str]) -> None:
+        self.check_box(configuration.box, terms)
+        if not terms & {"lj", "coulomb", *(one.name for one in self.lists)}:
+            hint = "; periodic impropers, as in AMBER, count as dihedrals" * ("improper" in terms)
+            warnings.warn(f"the force field has no {' or '.join(sorted(terms))} terms{hint}", stacklevel=5)
+        for _, atoms, parameters, _ in (one.terms for one in self.lists if one.name == "bond"):
+            with np.errstate(invalid="ignore"):
+                vectors = np.diff(configuration.points[atoms], axis=1)[:, 0]
+            shorten(vectors, configuration.box)
+            lengths = np.linalg.norm(vectors, axis=1)
+            if (absurd := lengths > 2 * parameters[:, 1] + 1).any():
+                k = absurd.argmax()
+                warnings.warn(
+                    f"{absurd.sum()} bonds are far too long, such as {lengths[k]:.1f} Å between atoms "
+                    f"{atoms[k, 0]} and {atoms[k, 1]}: are the atoms in the force field's order, and, "
+                    "without periodic boundaries, are the molecules whole?",
+                    stacklevel=5,
+                )
 
     def check_box(self, box: Box, terms: frozenset[str]) -> None:
         if self.nonbonded.ewald is not None and "coulomb" in terms:

@@ -1,20 +1,25 @@
 """AMBER, CHARMM and GROMACS files, through OpenMM's readers."""
 
 import os
+import re
 import tempfile
+import warnings
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from numbers import Real
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from ..extras import require
 from ..io.text import FilePath, open_text
-from .molecular import MolecularForceField
+from .molecular import MolecularForceField, bonded_shells
 from .openmm_bonded import NM
 from .openmm_system import translate
 
 _METHODS = {"pme": "PME", "reaction-field": "CutoffPeriodic", "none": "NoCutoff"}
+_UNREAD_SECTIONS = re.compile(r"intermolecular_interactions|pairs_nb|\w*polarization|virtual_sites[14n]")
 _OPENMM_NAMES = {
     "method": "nonbondedMethod",
     "cutoff": "nonbondedCutoff",
@@ -128,15 +133,46 @@ def load_charmm(
     return _translated(reader, psf, "CHARMM", ignore, parameters, **options)
 
 
+def _as_set(pairs: Any) -> set[frozenset[int]]:
+    return {frozenset(map(int, pair)) for pair in pairs}
+
+
+def _follows_openmms_rule(molecule: Any) -> bool:
+    """OpenMM's reader excludes 1-2 and 1-3 pairs and scales all 1-4 pairs, whatever the file says."""
+    bonds = np.array([row[:2] for row in molecule.bonds], dtype=np.int64).reshape(-1, 2)
+    shells = [_as_set(shell) for shell in bonded_shells(bonds, len(molecule.atoms) + 1)]
+    named = _as_set((row[0], other) for row in molecule.exclusions for other in row[1:])
+    listed = _as_set(row[:2] for row in molecule.pairs)
+    return shells[2] - named <= listed <= shells[2] and all(
+        shell <= named for shell in shells[molecule.nrexcl :]
+    )
+
+
 def load_gromacs(top: FilePath, settings: dict[str, Any]) -> MolecularForceField:
     app, ignore = require("openmm.app", "openmm"), settings.pop("ignore", ())
     folder, defines = settings.pop("include_dir", None), settings.pop("defines", None)
-    options = _system_options(settings, method="pme", cutoff=10)
+    options, sections = _system_options(settings, method="pme", cutoff=10), set()
+
+    class Reader(app.GromacsTopFile):  # type: ignore[name-defined]
+        """OpenMM passes over the sections that it does not know in silence."""
+
+        def _processLine(self, *line: Any) -> None:
+            super()._processLine(*line)
+            sections.add(section := self._currentCategory or "")
+            if _UNREAD_SECTIONS.fullmatch(section):
+                raise NotImplementedError(f"[ {section} ] is not read; remove it to do without its terms")
+
     with _reading(top):  # in place, since it includes files beside it
-        reader = app.GromacsTopFile(
-            os.fspath(top),
-            unitCellDimensions=_any_box(),
-            includeDir=folder and os.fspath(folder),
-            defines=defines,
+        reader = Reader(os.fspath(top), None, _any_box(), folder and os.fspath(folder), defines)
+    if restraints := sorted(section for section in sections if "restraints" in section):
+        warnings.warn(
+            f"{os.fspath(top)}: {', '.join(restraints)} are no part of the energy or stress", stacklevel=3
         )
+    for name in dict(reader._molecules):
+        if name in reader._moleculeTypes and not _follows_openmms_rule(reader._moleculeTypes[name]):
+            warnings.warn(
+                f"{os.fspath(top)}: OpenMM's reader takes every molecule to have nrexcl 3 and all of its 1-4 "
+                f"pairs in [ pairs ]. {name} does not, so its non-bonded terms will differ from GROMACS's",
+                stacklevel=3,
+            )
     return _translated(reader, top, "GROMACS", ignore, **options)

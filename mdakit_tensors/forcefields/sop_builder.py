@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from dataclasses import replace
 from itertools import pairwise
 from numbers import Real
@@ -11,8 +12,11 @@ import numpy as np
 from MDAnalysis import AtomGroup
 from MDAnalysis.core.selection import ProteinSelection
 
+from ..io.boxes import as_box
 from ..io.labels import Labels
 from ..io.sop_top import SOPTopology
+from ..io.trajectory import dimensions_of
+from ..kernels.box import shorten
 from ..kernels.jit import Array
 from ..kernels.neighbors import pairs_within
 
@@ -130,6 +134,14 @@ def build_topology(
 
     chains = _changes(labels.chains, labels.segments)
     joined = (np.diff(chains) == 0) & (np.linalg.norm(np.diff(x, axis=0), axis=1) < _LONGEST_BOND)
+    steps = np.diff(x, axis=0)[~joined & (np.diff(chains) == 0)]
+    shorten(steps, as_box(dimensions_of(atoms.universe.trajectory.ts)))
+    if (np.linalg.norm(steps, axis=1) < _PEPTIDE_LINK).any():
+        warnings.warn(
+            "the structure seems to be split across its periodic box, which loses bonds and contacts; "
+            "make it whole first, as with atoms.unwrap()",
+            stacklevel=3,
+        )
     backbone = np.array(list(pairwise(range(len(x)))), dtype=np.int64).reshape(-1, 2)[joined]
     disulfides = _bead_pairs(positions, owners, names == "SG", _DISULFIDE)
     bonds = np.unique(np.concatenate([backbone, disulfides]), axis=0)

@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 
 import numpy as np
 from MDAnalysis import AtomGroup, Universe
@@ -62,6 +63,9 @@ def read_groups(path: FilePath, universe: Universe) -> dict[str, AtomGroup]:
     ambiguous = ids[order][1:][np.diff(ids[order]) == 0]
     groups = {}
     for name, (place, numbers, lines) in entries.items():
+        if not numbers and is_index:  # make_ndx leaves such groups behind
+            warnings.warn(f"{place}: the group {quoted(name)} is empty, and is left out", stacklevel=2)
+            continue
         if not numbers:
             raise place.error(f"the group {quoted(name)} is empty")
         positions, missing = positions_of_ids(ids[order], np.array(numbers))

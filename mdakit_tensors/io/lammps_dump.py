@@ -69,6 +69,7 @@ class _Item(NamedTuple):
     words: list[str]  # after the item's name
     lines: list[str]
     numbers: Sequence[int]
+    terminated: bool  # by a newline
 
     def table(self, what: str) -> Array:
         if not self.lines:
@@ -82,8 +83,25 @@ def _items(text: str, span: _Span) -> Iterator[tuple[str, _Item]]:
         heading, *lines = part.split("\n")
         numbers = [line + 1 + k for k, row in enumerate(lines) if row and not row.isspace()]
         name, *words = heading.lower().split() or [""]
-        yield name, _Item(Place(span.path, line), words, [lines[n - line - 1] for n in numbers], numbers)
+        yield (
+            name,
+            _Item(
+                Place(span.path, line),
+                words,
+                [lines[n - line - 1] for n in numbers],
+                numbers,
+                part[-1:].isspace(),
+            ),
+        )
         line += len(lines)
+
+
+def _ends_whole(atoms: _Item) -> bool:
+    last = atoms.lines[-1].split()
+    if len(last) < len(atoms.words) or atoms.terminated:
+        return len(last) >= len(atoms.words)
+    # An editor may have dropped the newline, or a crash the end of the number too.
+    return len(last[-1]) >= np.median([len(line.split()[-1]) for line in atoms.lines[-20:]]) - 2
 
 
 def _box(item: _Item) -> tuple[Array, Array, tuple[bool, ...]]:
@@ -150,7 +168,7 @@ class DumpReader(ReaderBase):
         spans = _spans(path)
         items = self._items_at(spans[-1]) if spans else {}
         atoms, count = items.get("atoms"), items.get("number")
-        has_last_row = atoms and atoms.lines and len(atoms.lines[-1].split()) >= len(atoms.words)
+        has_last_row = atoms and atoms.lines and _ends_whole(atoms)
         if atoms and count and has_last_row and len(atoms.lines) >= count.table("the number of atoms")[0, 0]:
             return spans
         warnings.warn(f"{path}: the last frame is cut off, and only the whole frames are read", stacklevel=2)

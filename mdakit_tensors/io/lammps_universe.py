@@ -81,6 +81,8 @@ def lammps_universe(
         raise ValueError("give either text dumps or trajectories of other formats, not both")
     if kinds == {True}:
         universe.trajectory = DumpReader(paths[0], paths, content.ids, content.types, units, timestep)
+    elif paths and all(path.lower().endswith(".dcd") for path in paths):
+        universe.load_new(paths, format="LAMMPS", timeunit="fs" if units == "real" else "ps")
     elif paths:
         universe.load_new(paths)
     else:

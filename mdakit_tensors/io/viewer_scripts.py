@@ -79,7 +79,7 @@ def tensors_color(column="occupancy"):
     values = [float(line[first:first + 6]) for line in tensors_lines if line.startswith("ATOM")]
     count = len(values) // cmd.count_states("tensors")
     space = {"values": values, "count": count}
-    cmd.alter("tensors", "b = values[(state - 1) * count + rank % count]", space=space)
+    cmd.alter("tensors", "b = values[max(state - 1, 0) * count + rank % count]", space=space)
     # The scale leaves out the extreme 1 % at each end, and is centred on 0 for signed values.
     ordered = sorted(values)
     low, high = ordered[len(ordered) // 100], ordered[-1 - len(ordered) // 100]

@@ -2,6 +2,7 @@
 
 import bz2
 import copy
+import warnings
 from pathlib import Path
 
 import MDAnalysis as mda
@@ -204,6 +205,26 @@ def test_gromacs_files_with_ryckaert_bellemans_torsions(tmp_path, peptide, rule)
     system = reader.createSystem(app.PME, 0.9, switchDistance=0.8, **FLEXIBLE)
     forcefield = mt.ForceField.from_gromacs(top, cutoff=9, switch=8)
     compare(forcefield, system, peptide.coordinates, np.diag(peptide.box[:3]))
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("[ pairs ]", "[ position_restraints ]", "position_restraints are no part"),
+        ("[ pairs ]", "[ pairs ]\n1 20 1", "will differ from GROMACS's"),
+    ],
+)
+def test_gromacs_features_that_openmm_passes_over(tmp_path, peptide, old, new, message):
+    top = tmp_path / "peptide.top"
+    peptide.save(str(top))
+    with warnings.catch_warnings(action="error", category=UserWarning):
+        mt.ForceField.from_gromacs(top)
+    top.write_text(top.read_text().replace(old, new, 1))
+    with pytest.warns(UserWarning, match=message):
+        mt.ForceField.from_gromacs(top)
+    top.write_text(top.read_text() + "[ intermolecular_interactions ]\n[ bonds ]\n1 30 6 0.3 100\n")
+    with pytest.raises(ValueError, match="intermolecular_interactions"):
+        mt.ForceField.from_gromacs(top)
 
 
 def test_a_gromos_topology():

@@ -1,38 +1,15 @@
 """Local strain against OVITO's AtomicStrainModifier."""
 
 import numpy as np
-import peers
+import ovito_peer
 import pytest
 from MDAnalysis.lib.mdamath import triclinic_box, triclinic_vectors
 from systems import fcc, plain_universe, single
 
 import mdakit_tensors as mt
 
-peers.module("ovito")
-from ovito.data import DataCollection  # noqa: E402
-from ovito.modifiers import AtomicStrainModifier  # noqa: E402
-from ovito.pipeline import StaticSource  # noqa: E402
-
 STRETCH = np.diag([1.06, 0.98, 1.01])
 SHEAR = np.array([[1.05, 0.2, -0.1], [0, 0.97, 0.08], [0, 0, 1.02]])
-
-
-def ovito_strain(frames, cells, periodic, cutoff, affine):
-    states = [DataCollection(), DataCollection()]
-    for state, x, cell in zip(states, frames, cells, strict=True):
-        state.create_cell(np.column_stack([cell.T, np.zeros(3)]), pbc=(periodic,) * 3)
-        state.create_particles(count=len(x)).create_property("Position", data=x)
-    modifier = AtomicStrainModifier(
-        cutoff=cutoff,
-        reference=StaticSource(data=states[0]),
-        output_deformation_gradients=True,
-        output_strain_tensors=True,
-        output_nonaffine_squared_displacements=True,
-    )
-    if affine:
-        modifier.affine_mapping = AtomicStrainModifier.AffineMapping.ToReference
-    states[1].apply(modifier)
-    return {name: np.array(values) for name, values in states[1].particles.items()}
 
 
 @pytest.mark.parametrize("cutoff", [3.1, 5.4])
@@ -46,7 +23,7 @@ def ovito_strain(frames, cells, periodic, cutoff, affine):
         pytest.param(SHEAR, STRETCH, True, False, 2.9, id="crossing the boundary"),
     ],
 )
-def test_strain_equals_ovito(start, gradient, periodic, affine, drift, cutoff):
+def test_strain_equals_ovito(in_ovito, start, gradient, periodic, affine, drift, cutoff):
     noise = np.random.default_rng(4).normal(0, 0.1, (2, 864, 3))
     maps = [start, gradient @ start]
     boxes = [single(triclinic_box(*21.6 * one.T)) for one in maps]
@@ -60,7 +37,7 @@ def test_strain_equals_ovito(start, gradient, periodic, affine, drift, cutoff):
         measure(atoms, cutoff=cutoff, affine=affine) for measure in (mt.DeformationGradient, mt.GreenStrain)
     )
     mt.Together(fit, strain).run(start=1)
-    theirs = ovito_strain(frames, cells, periodic, cutoff, affine)
+    theirs = in_ovito(ovito_peer.strain, frames, cells, periodic, cutoff, affine)
     for ours, name in (
         (fit.results.gradient[0].swapaxes(1, 2).reshape(-1, 9), "Deformation Gradient"),  # column by column
         (strain.results.strain[0][:, [0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]], "Strain Tensor"),

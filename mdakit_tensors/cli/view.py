@@ -1,0 +1,62 @@
+"""``tensors view``: a result on its structure, as a web page."""
+
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import click
+
+from ..field import read
+from ..field.reading import is_store
+from .loading import INPUT, open_structure
+from .measures import SCALARS
+from .paths import refuse_conflicts
+
+
+@click.command()
+@click.argument("result", type=click.Path(exists=True, path_type=Path))
+@click.argument("topology", type=INPUT)
+@click.argument("trajectory", type=INPUT, nargs=-1)
+@click.option(
+    "-o", "--output", type=click.Path(dir_okay=False, path_type=Path), help="[default: RESULT as .html]"
+)
+@click.option("--select", default="all", help="The atoms that the result is for.")
+@click.option("--name", help="What a .tnsr file holds (stress or strain), or which result of a store.")
+@click.option("--unit", help="The unit of a .tnsr file.")
+@click.option("--start", default=0, help="The trajectory's frame that a .tnsr file starts at.")
+@click.option("--step", type=click.IntRange(min=1), help="The frames from one of its frames to the next.")
+@click.option("--scalar", type=click.Choice(list(SCALARS)), help="Of a tensor.  [default: von-mises]")
+@click.option("--normal", type=float, nargs=3, help="Show a tensor's normal value along this direction.")
+@click.option("--component", help="Show this component, such as xx or radial.")
+@click.option("--limits", type=float, nargs=2, help="The ends of the colour scale.")
+def view(
+    result: Path, topology: str, trajectory: tuple[str, ...], output: Path | None, **options: Any
+) -> None:
+    """Show a .tnsr or .zarr result in 3D, as one HTML file that works offline.
+
+    \b
+    Examples:
+      tensors view stress.zarr model.top run.dcd --normal 1 0 0
+      tensors view strain.tnsr top.psf run.dcd --select "name CA" --name strain --step 10
+    """
+    output = output or result.with_suffix(".html")
+    refuse_conflicts([result, topology, *trajectory], [output])
+    if sum(bool(options[name]) for name in ("scalar", "normal", "component")) > 1:
+        raise click.UsageError("give only one of --scalar, --normal and --component")
+    atoms = open_structure(topology, trajectory).select_atoms(options["select"])
+    field = read(result, atoms, options["name"], unit=options["unit"])
+    if options["start"] or options["step"]:
+        if is_store(result):
+            raise click.UsageError("a store records its own frames, so it takes neither --start nor --step")
+        field = replace(
+            field, frames=options["start"] + (options["step"] or 1) * field.frames, frames_known=True
+        )
+    if options["scalar"]:
+        field = SCALARS[options["scalar"]](field)
+    elif options["normal"]:
+        field = field.normal(options["normal"])
+    elif options["component"]:
+        field = field.component(options["component"])
+    page = field.view(limits=options["limits"])
+    page.write(output)
+    click.echo(f"Wrote {output}: {repr(page)[9:-1]}. Open it in a browser.")
