@@ -12,3 +12,7 @@ for _source in sorted(_ROOT.glob("mdakit_tensors/kernels/*.py")):
     _digest.update(_source.read_bytes())
 os.environ["NUMBA_CACHE_DIR"] = str(_ROOT / "build" / "numba" / _digest.hexdigest()[:12])
 os.environ["MPLBACKEND"] = "agg"
+
+
+def pytest_addoption(parser):
+    parser.addoption("--fuzz", type=int, default=60, help="damaged files to try on each reader")

@@ -6,6 +6,7 @@ import re
 
 import numpy as np
 from MDAnalysis import Universe
+from MDAnalysis.coordinates.core import get_reader_for
 from MDAnalysis.coordinates.memory import MemoryReader
 from MDAnalysis.core import topologyattrs
 from MDAnalysis.core.topology import Topology
@@ -13,7 +14,7 @@ from MDAnalysis.core.topology import Topology
 from ..units import LAMMPS_UNITS
 from .lammps_data import DataFile, read_data
 from .lammps_dump import DumpReader, is_dump, set_exact
-from .text import FilePath
+from .text import FilePath, Place
 
 
 def _topology(data: DataFile) -> Topology:
@@ -41,6 +42,14 @@ def _in_numeric_order(dumps: tuple[FilePath, ...]) -> list[str]:
     if len({re.sub(r"[0-9]+", "0", path) for path in paths}) > 1:
         return paths
     return sorted(paths, key=lambda path: [int(number) for number in re.findall(r"[0-9]+", path)])
+
+
+def _check_format(path: str) -> None:
+    try:
+        get_reader_for(path)
+    except ValueError:
+        problem = "it does not start with ITEM: as a text dump does, and its extension names no other format"
+        raise Place(path).error(problem) from None
 
 
 def lammps_universe(
@@ -84,6 +93,8 @@ def lammps_universe(
     elif paths and all(path.lower().endswith(".dcd") for path in paths):
         universe.load_new(paths, format="LAMMPS", timeunit="fs" if units == "real" else "ps")
     elif paths:
+        for path in paths:
+            _check_format(path)
         universe.load_new(paths)
     else:
         velocities = None if content.velocities is None else content.velocities[None] / LAMMPS_UNITS[units].ps
