@@ -59,6 +59,7 @@ def test_the_view_renders_offline_and_its_slider_changes_the_colours(page, pulle
     assert red > 5000 > 50 > blue
     assert frame.locator("#caption").text_content() == "Frame 1"
     assert frame.locator("#quantity").text_content() == f"{HOSTILE} (MPa)"
+    assert frame.get_by_text("Grey: undefined").is_hidden()
     assert frame.evaluate("window.attacked") is None
     assert frame.evaluate("viewer.selectedAtoms({}).filter((atom) => atom.bonds.length === 2).length") == 74
 

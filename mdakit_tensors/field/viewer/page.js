@@ -67,7 +67,7 @@ for (const tick of [
   element("ticks").appendChild(document.createElement("span")).textContent = tick;
 }
 
-element("undefined").hidden = !values.some(Number.isNaN);
+element("grey-legend").hidden = !values.some(Number.isNaN);
 
 let timer = null;
 slider.max = content.captions.length - 1;
