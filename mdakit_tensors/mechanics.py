@@ -183,8 +183,9 @@ def polar(gradients: ArrayLike, side: str = "right") -> tuple[Array, Array]:
     """The rotation R and the stretch of ``F = R U = V R``. R is NaN where ``J ≤ 0``."""
     gradients = _as_tensors(gradients)
     values, axes = _stretch_spectrum(gradients, left=False)
-    values = np.where(jacobian(gradients)[..., None] > 0, _positive(values), np.nan)
-    rotation = (gradients @ axes / values[..., None, :]) @ _transposed(axes)
+    with np.errstate(invalid="ignore"):  # an infinite F gives NaN
+        values = np.where(jacobian(gradients)[..., None] > 0, _positive(values), np.nan)
+        rotation = (gradients @ axes / values[..., None, :]) @ _transposed(axes)
     return rotation, stretch(gradients, side)
 
 
