@@ -1,14 +1,19 @@
 """Results are the same to the last bit, however a run is divided."""
 
+import multiprocessing.connection
+import os
 import pickle
 import subprocess
 import sys
+from concurrent.futures.process import BrokenProcessPool
 
+import cloudpickle
 import numpy as np
 import pytest
 from systems import SIX, assert_same_results, random_chain
 
 import mdakit_tensors as mt
+from mdakit_tensors.analysis.processes import worker_pool
 
 
 def everything(atoms, **options):
@@ -48,6 +53,33 @@ def test_a_threaded_run_then_a_forked_one_finishes(tmp_path):
         [sys.executable, "script.py"], cwd=tmp_path, timeout=200, capture_output=True, text=True
     )
     assert done.stdout == "True\n", done.stderr
+
+
+def test_a_workers_error_arrives_with_its_traceback():
+    with worker_pool(pickle.dumps(int), 2) as submit:
+        with pytest.raises(ValueError, match=r"(?s)invalid literal.*In a worker process"):
+            submit("x").result()
+        assert submit("7").result() == 7
+
+
+@pytest.mark.skipif(os.name == "nt", reason="Windows has other pipes")
+def test_a_worker_that_dies_while_it_answers_is_an_error():
+    def die_in_mid_answer(size):
+        send = multiprocessing.connection.Connection._send
+
+        def send_half(pipe, data):
+            if len(data) < size:
+                return send(pipe, data)
+            send(pipe, data[: size // 2])
+            os._exit(1)
+
+        multiprocessing.connection.Connection._send = send_half
+        return bytes(size)
+
+    with worker_pool(cloudpickle.dumps(die_in_mid_answer), 2) as submit:
+        error = submit(1_000_000).exception(timeout=100)
+    assert isinstance(error, BrokenProcessPool)
+    assert "died" in str(error)
 
 
 def test_progress_bar(pulled, backend, capsys):

@@ -279,7 +279,10 @@ def test_a_real_interrupt_leaves_no_file(example, pulled, workers):
         while process.poll() is None and not any(path.stat().st_size for path in example.glob("t/.*")):
             time.sleep(0.005)
         process.send_signal(signal.SIGTERM)
-        assert "Traceback" not in process.communicate(timeout=100)[1]
+        try:
+            assert "Traceback" not in process.communicate(timeout=100)[1]
+        finally:
+            process.kill()
     assert process.returncode != 0
     assert not files_in(example / "t")
 

@@ -1,14 +1,10 @@
 """Run the tasks of a job on a backend, and give their outcomes in order as they come."""
 
-import multiprocessing
-import os
 import pickle
-import signal
 import threading
 import uuid
 from collections import deque
 from collections.abc import Callable, Generator, Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from contextlib import closing, nullcontext
 from functools import partial
 from typing import Any
@@ -17,13 +13,13 @@ import cloudpickle
 from MDAnalysis.analysis.backends import BackendBase, BackendDask, BackendMultiprocessing
 
 from ..extras import require
+from .processes import worker_pool
 
 Job = Callable[[Any], Any]
 
 # A worker keeps its job, with the open trajectory and the neighbour lists, from task to task.
 # Threads of one worker cannot share a trajectory, so each has its own.
 _jobs: dict[tuple[str, int], Job] = {}
-_installed = b""
 
 
 def run_shipped(token: str, payload: bytes, task: Any) -> Any:
@@ -36,26 +32,6 @@ def run_shipped(token: str, payload: bytes, task: Any) -> Any:
 def forget(token: str) -> None:
     for key in [key for key in list(_jobs) if key[0] == token]:
         del _jobs[key]
-
-
-def _install(payload: bytes) -> None:
-    global _installed
-    _installed = payload
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # the parent alone answers Ctrl-C
-    signal.signal(signal.SIGTERM, signal.SIG_DFL)
-    parent = multiprocessing.parent_process()
-
-    def end_with_parent() -> None:
-        if parent is not None:
-            parent.join()
-            os._exit(1)
-
-    # An orphan would wait for ever, or go on writing to a store that the next run has taken over.
-    threading.Thread(target=end_with_parent, daemon=True).start()
-
-
-def _run_installed(task: Any) -> Any:
-    return run_shipped("", _installed, task)
 
 
 def in_order(submit: Callable[[Any], Any], tasks: Iterable[Any], window: int) -> Iterator[Any]:
@@ -73,15 +49,9 @@ def in_order(submit: Callable[[Any], Any], tasks: Iterable[Any], window: int) ->
             future.cancel()
 
 
-def _on_processes(payload: bytes, tasks: Iterable[Any], n_workers: int) -> Generator[Any, None, None]:
-    # Unlike multiprocessing.Pool, this pool raises if a worker is killed, and does not wait for ever.
-    with ProcessPoolExecutor(n_workers, initializer=_install, initargs=(payload,)) as pool:
-        try:
-            yield from in_order(lambda task: pool.submit(_run_installed, task), tasks, 2 * n_workers)
-        except BaseException:  # after Ctrl-C or an error, the tasks under way are of no use
-            for process in list(pool._processes.values()):
-                process.terminate()
-            raise
+def _on_processes(payload: bytes, tasks: list[Any], n_workers: int) -> Generator[Any, None, None]:
+    with worker_pool(payload, min(n_workers, len(tasks))) as submit:
+        yield from in_order(submit, tasks, 2 * n_workers)
 
 
 def streams(backend: BackendBase) -> bool:

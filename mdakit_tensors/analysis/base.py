@@ -234,8 +234,7 @@ class Analysis(AnalysisBase):
         """Compute the results. The arguments are those of MDAnalysis's ``AnalysisBase.run``.
 
         ``verbose=True`` shows a progress bar on parallel backends too, and any backend object works
-        without ``unsupported_backend``. The trajectory is left at
-        the frame where it was.
+        without ``unsupported_backend``. The trajectory is left at the frame where it was.
         """
         executor = self._choose_backend(backend, n_workers)
         chosen = self._choose_frames(start, stop, step, frames)

@@ -6,6 +6,7 @@ import sys
 import threading
 import warnings
 from collections.abc import Iterator
+from concurrent.futures import BrokenExecutor
 from contextlib import contextmanager
 from typing import Any
 
@@ -19,6 +20,8 @@ _IRRELEVANT = (
     "|No coordinate reader found|No dimensions set|1 A.3 CRYST1 record|ATOMIC_NUMBER record"
     "|Unknown ATOMIC_NUMBER|Found no information for attr|Guessed all Masses|there is no reference attr"
 )
+
+_SELF_EXPLAINING = (ValueError, SelectionError, TypeError, OSError, ImportError, MemoryError, BrokenExecutor)
 
 
 class _CompileNotice(event.Listener):
@@ -46,9 +49,7 @@ def describe(error: BaseException) -> str:
     message = message.replace('Pass store="results.zarr"', "Use -o results.zarr").replace(
         'keep="mean"', "--mean"
     )
-    if message and isinstance(
-        error, ValueError | SelectionError | TypeError | OSError | ImportError | MemoryError
-    ):
+    if message and isinstance(error, _SELF_EXPLAINING):
         return message
     return f"{type(error).__name__}: {message}".rstrip(": ")
 
