@@ -4,6 +4,7 @@ import shutil
 import tempfile
 from pathlib import Path
 
+import cloudpickle
 import MDAnalysis as mda
 
 import mdakit_tensors as mt
@@ -13,6 +14,11 @@ from .measuring import Row, alternating, peak_bytes, seconds
 from .systems import protofilaments, write_inputs
 
 FRAMES = 400
+OPENING = """
+import tempfile, warnings, MDAnalysis as mda, mdakit_tensors as mt
+warnings.simplefilter("ignore")
+atoms = mda.Universe("model.top", "model.dcd").atoms
+"""
 
 
 def on_disk(folder):
@@ -52,13 +58,11 @@ def storing(folder):
 
 
 def memory(folder):
-    start = "import tempfile, MDAnalysis as mda, mdakit_tensors as mt\n"
-    start += "atoms = mda.Universe('model.top', 'model.dcd').atoms\n"
     for count in (FRAMES // 10, FRAMES):
         (folder / f"{count}.conf").write_text(f"{FOUR_FILES}frameCount {count}")
     for name, code in (
-        ("`store=`", start + "mt.CauchyStress(atoms, store=tempfile.mkdtemp(dir='.')).run(stop={0})"),
-        ('`keep="mean"`', start + "mt.CauchyStress(atoms, keep='mean').run(stop={0})"),
+        ("`store=`", OPENING + "mt.CauchyStress(atoms, store=tempfile.mkdtemp(dir='.')).run(stop={0})"),
+        ('`keep="mean"`', OPENING + "mt.CauchyStress(atoms, keep='mean').run(stop={0})"),
         ("a config run", "from mdakit_tensors.cli.main import main; main(['{0}.conf'])"),
     ):
         _, short, long = (
@@ -67,9 +71,33 @@ def memory(folder):
         yield Row(f"Ten times the frames, {name}: peak memory", long, "40 frames", short, "1.2", "MB")
 
 
+def million(folder, n_frames=8):
+    """What one single-threaded worker spends on a million beads."""
+    universe, model = protofilaments(144, n_frames)
+    universe.atoms.write(folder / "million.dcd", frames="all")
+    atoms, store = universe.load_new(str(folder / "million.dcd")).atoms, folder / "million.zarr"
+    stress = mt.CauchyStress(atoms, model, store=store, n_threads=1)
+    shipped = (folder / "job").write_bytes(cloudpickle.dumps(stress))
+
+    def stored(stop):
+        shutil.rmtree(store, ignore_errors=True)
+        stress.run(stop=stop)
+
+    half, whole = alternating(lambda: stored(n_frames // 2), lambda: stored(n_frames), rounds=3)
+    each = 2 * (whole - half) / n_frames
+    yield Row(f"Stress of {len(atoms):,} beads on one thread, read and stored", each, unit="s")
+    yield Row("The same: set-up", whole - n_frames * each, unit="s")
+    chunks = [path for array in ("stress", "volume") for path in (store / array).iterdir()]
+    yield Row("The same: stored", sum(path.stat().st_size for path in chunks) / n_frames, unit="MB")
+    yield Row("The same: sent to each worker", shipped, unit="MB")
+    shutil.rmtree(store)
+    code = "import pathlib, pickle; pickle.loads(pathlib.Path('job').read_bytes()).run()"
+    yield Row("The same: peak memory", peak_bytes(code, cwd=folder), unit="MB")
+
+
 def rows():
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         write_inputs(*protofilaments(4, FRAMES), folder)
-        for case in (storing, memory, workers):
+        for case in (storing, memory, workers, million):
             yield from case(folder)
