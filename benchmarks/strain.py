@@ -1,5 +1,7 @@
 """Green strain with D²min in a periodic crystal, beside OVITO and mdapy."""
 
+from collections import deque
+
 import MDAnalysis as mda
 import numpy as np
 from MDAnalysis.coordinates.memory import MemoryReader
@@ -54,8 +56,9 @@ def mdapy_frames(frames, side, cutoff):
 def compare(universe, cutoff):
     atoms, side = universe.atoms, float(universe.dimensions[0])
     pair = universe.trajectory.coordinate_array[:2].astype(np.float64)
-    whole, first, rebuilt, ovito, mdapy, mdapy_first = alternating(
+    whole, streamed, first, rebuilt, ovito, mdapy, mdapy_first = alternating(
         lambda: mt.GreenStrain(atoms, cutoff=cutoff).run(),
+        lambda: deque(mt.GreenStrain(atoms, cutoff=cutoff).stream(), maxlen=0),
         lambda: mt.GreenStrain(atoms, cutoff=cutoff).run(start=1, stop=2),
         lambda: mt.GreenStrain(atoms, cutoff=cutoff, neighbors="current").run(stop=4),
         ovito_frame(pair, side, cutoff),
@@ -65,6 +68,7 @@ def compare(universe, cutoff):
     name, later = f"Strain, 256,000 atoms, {cutoff} Å", (whole - first) / (FRAMES - 1)
     for case, ours, peers in (
         (name, later, (("OVITO", ovito, "10×"), ("mdapy", mdapy, "4×"))),
+        (f"{name}, results not kept", (streamed - first) / (FRAMES - 1), (("mdapy", mdapy, ""),)),
         (f"{name}, first frame with set-up", first, (("OVITO", ovito, ""), ("mdapy", mdapy_first, ""))),
         (f"{name}, search in every frame", rebuilt / 4, (("OVITO", ovito, ""), ("mdapy", mdapy_first, ""))),
     ):

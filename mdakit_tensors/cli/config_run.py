@@ -22,7 +22,7 @@ from ..io.labels import Labels
 from ..io.output import Outputs
 from ..io.tnsr import TnsrReader, TnsrWriter, as_written, line_starts
 from ..kernels.jit import Array
-from ..kernels.threads import available_threads
+from ..kernels.threads import available_threads, spread
 from .config_job import Job, Request, load_job
 from .config_keys import CAUCHY, CONVENTIONS, ENERGY, GRADIENT, SPHERE, STRAIN, STRETCH, Kind
 from .config_outputs import DCDOutput, PDBOutput, write_mean_stresses, write_total_energies
@@ -115,9 +115,14 @@ def _write_block(
     for quantity, frames in zip(quantities, values, strict=True):
         if len(frames) < n_frames:
             warnings.warn(f"{quantity.request.source} ends before the last selected frame", stacklevel=2)
-        if count:
+
+    def write(first: int, stop: int) -> None:
+        for quantity, frames in zip(quantities[first:stop], values[first:stop], strict=True):
             results = block.get(quantity.analysis, {})
             quantity.write(frames[:count], results, None if positions is None else positions[:count])
+
+    if count:  # one quantity is formatted while another goes to its file
+        spread(write, len(quantities), available_threads(), grain=1)
     return count
 
 

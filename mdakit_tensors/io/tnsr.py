@@ -40,7 +40,7 @@ class TnsrWriter:
 
     def __init__(self, stream: IO[bytes], starts: list[str], threads: int = 1) -> None:
         self._stream, self._threads = stream, threads
-        self._labels = np.frombuffer("".join(starts).encode(), np.uint8)
+        self._labels = np.frombuffer("".join(starts).encode() + bytes(kernels.LABEL_STEP), np.uint8)
         self._label_ends = np.cumsum([0, *map(len, starts)])
         self._longest_label = int(np.diff(self._label_ends).max())
         self._text = np.empty(0, np.uint8)
@@ -50,7 +50,9 @@ class TnsrWriter:
         n_frames, n_atoms = values.shape[:2]
         rows = np.require(values.reshape(n_frames * n_atoms, -1), np.float64, ["C", "W"])
         gap = int(rows.shape[1] in (3, 4))
-        room = self._longest_label + rows.shape[1] * kernels.LONGEST_VALUE + len("\nEND\n")
+        room = (
+            self._longest_label + kernels.LABEL_STEP + rows.shape[1] * kernels.LONGEST_VALUE + len("\nEND\n")
+        )
         if len(self._text) < len(rows) * room:
             self._text = np.empty(len(rows) * room, np.uint8)
 

@@ -282,6 +282,20 @@ def gather(typing: Any, table: Any, rows: Any, start: Any) -> Any:
     return types.UniTuple(_lanes, WIDTH)(table, rows, types.intp), lower
 
 
+def byte_copier(count: int) -> Any:
+    """``copy(target, at, source, start)``, which moves ``count`` bytes in one step."""
+
+    def typer(typing: Any, target: Any, at: Any, source: Any, start: Any) -> Any:
+        def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+            block = builder.load(_address(context, builder, source, values[2], values[3], count), align=1)
+            builder.store(block, _address(context, builder, target, values[0], values[1], count), align=1)
+            return context.get_dummy_value()
+
+        return types.none(target, types.intp, source, types.intp), lower
+
+    return intrinsic(typer)
+
+
 @intrinsic
 def sign_bits(typing: Any, flags: Any, at: Any) -> Any:
     """An integer whose bit k is set where ``flags[at + k] < 0``, for a block of int8 flags."""

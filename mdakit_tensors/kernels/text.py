@@ -6,17 +6,22 @@ import numpy as np
 from numba import int64, uint32, uint64
 
 from .jit import Array, inline, kernel
+from .simd import byte_copier
 
 _SPACE, _NEWLINE, _PLUS, _MINUS, _POINT, _ZERO, _NINE, _E = b" \n+-.09e"
 _NAN, _INF, _ATOM, _END = (tuple(word) for word in (b"nan", b"inf", b"atom", b"end"))
 _END_OF_FRAME = tuple(b"END\n")
 _LOWER_CASE = 32  # the bit that makes an ASCII letter lower case
 _POWERS = 10.0 ** np.arange(23)  # all that a double holds exactly
-_THREE_DIGITS = np.frombuffer(b"".join(b"%03d" % n for n in range(1000)), np.uint8).reshape(-1, 3)
+_POINT_AND_TWO_DIGITS = np.frombuffer(b"".join(b".%02d " % n for n in range(100)), np.uint8)
+_THREE_DIGITS = np.frombuffer(b"".join(b"%03d " % n for n in range(1000)), np.uint8)
 # The whole part of a value that fits its ten columns: 0 to 999, then -0 to -99.
 _WHOLE_PARTS = np.frombuffer(
     b"".join([b"%4d" % n for n in range(1000)] + [b"%4s" % (b"-%d" % n) for n in range(100)]), np.uint8
-).reshape(-1, 4)
+)
+
+LABEL_STEP = 32  # labels are copied in steps of so many bytes, for which both buffers have room to spare
+_copy_label_step, _copy_four = byte_copier(LABEL_STEP), byte_copier(4)
 
 LONGEST_VALUE = 22
 END_LINE, BLANK_LINE, FOREIGN_LINE, BROKEN_VALUE = -1, -2, -3, -4
@@ -79,14 +84,15 @@ def format_tnsr(labels: Array, label_ends: Array, atom: int, values: Array, gap:
     """
     at = uint64(0)
     for row in range(len(values)):
-        for k in range(uint64(label_ends[atom]), uint64(label_ends[atom + 1])):
-            text[at] = labels[k]
-            at += uint64(1)
+        first, length = label_ends[atom], label_ends[atom + 1] - label_ends[atom]
+        for k in range(0, length, LABEL_STEP):
+            _copy_label_step(text, int64(at) + k, labels, first + k)
+        at += uint64(length)
         for column in range(values.shape[1]):
             value, width = values[row, column], 10 + gap if column else 10
             negative = math.copysign(1.0, value) < 0
             size = np.rint(abs(value) * 1e5)
-            if not size < (1e7 if negative else 1e8):
+            if not size + 9e7 * negative < 1e8:  # a sign takes a digit's place, and a branch would mispredict
                 at = uint64(_write_wide_value(text, int64(at), value, width))
                 continue
             text[at] = _SPACE
@@ -95,13 +101,9 @@ def format_tnsr(labels: Array, label_ends: Array, atom: int, values: Array, gap:
             whole = number // uint32(100_000)
             middle, last = number // thousand - whole * uint32(100), number % thousand
             whole += thousand * uint32(negative)
-            for k in range(4):
-                text[at + uint64(k)] = _WHOLE_PARTS[whole, k]
-            text[at + uint64(4)] = _POINT
-            for k in range(2):
-                text[at + uint64(5 + k)] = _THREE_DIGITS[middle, k + 1]
-            for k in range(3):
-                text[at + uint64(7 + k)] = _THREE_DIGITS[last, k]
+            _copy_four(text, at, _WHOLE_PARTS, 4 * whole)
+            _copy_four(text, at + uint64(4), _POINT_AND_TWO_DIGITS, 4 * middle)
+            _copy_four(text, at + uint64(7), _THREE_DIGITS, 4 * last)
             at += uint64(10)
         text[at] = _NEWLINE
         at += uint64(1)
