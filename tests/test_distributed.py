@@ -122,5 +122,5 @@ def test_a_local_worker_that_dies_is_an_error_and_no_hang(pulled):
         return ts
 
     pulled.trajectory.add_transformations(die)
-    with pytest.raises(RuntimeError, match="terminated abruptly"):
+    with pytest.raises(RuntimeError, match="a worker process died"):
         mt.AtomicEnergy(pulled.atoms).run(backend="multiprocessing", n_workers=2)
