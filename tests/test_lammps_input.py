@@ -2,6 +2,7 @@
 
 import gzip
 import pickle
+from contextlib import nullcontext
 
 import MDAnalysis as mda
 import numpy as np
@@ -97,6 +98,16 @@ def test_a_real_script_loads_with_one_warning():
         ("fix_modify", 'if "$x > 1" then "pair_coeff 1 1 1 1"\n#', "depends on an 'if'"),
         ("fix_modify", "neigh_modify exclude type 1 2\n#", "cannot be honoured"),
         ("fix_modify", "set type 1 charge 0\n#", "cannot be honoured"),
+        ("fix_modify", "set group all type/ratio 2 0.5 1\n#", "cannot be honoured"),
+        ("fix_modify", 'if "1 > 0" then "set atom 2 type 2"\n#', "cannot be honoured"),
+        (
+            "fix_modify",
+            """if "1" then "if 1 then 'neigh_modify exclude type 1 1'"\n#""",
+            "cannot be honoured",
+        ),
+        ("fix_modify", 'if "1" then "jump SELF end"\npair_coeff 1 1 1 1\n#', "a jump may pass over"),
+        ("fix_modify", "pair_coeff 1 1 $(sqrt(2)) 1\n#", "cannot work out"),
+        ("fix_modify", "pair_coeff 1 1 $((-2)^0.5) 1\n#", "cannot work out"),
         ("fix_modify", "pair_coeff 1 4 1 1\n#", "atom type 4 is out of range"),
         ("special_bonds charmm", "read_restart a", "missing: special_bonds, mix"),
         ("fix_modify", "jump SELF end\npair_coeff 1 1 1 1\n#", "a jump may pass over pair_coeff"),
@@ -226,3 +237,24 @@ def test_group_files(tmp_path):
     path.write_text("a\n5")
     with pytest.raises(mt.FormatError, match="names several atoms"):
         mt.read_groups(path, mda.Merge(universe.atoms, universe.atoms))
+
+
+def test_group_files_follow_the_numbers_in_a_psf_file(tmp_path):
+    universe = mda.Universe(datafiles.PSF)
+    (tmp_path / "groups").write_text("a\n1 5 3341")
+    with pytest.warns(UserWarning, match="count from 1") if universe.atoms.ids[0] == 0 else nullcontext():
+        assert mt.read_groups(tmp_path / "groups", universe)["a"].names.tolist() == ["N", "CA", "OT2"]
+
+
+def test_velocities_that_mdanalysis_leaves_in_lammps_units_are_refused(tmp_path):
+    data, script = write_system(tmp_path)
+    atoms, dump = mt.lammps_universe(data).atoms, tmp_path / "run.lammpsdump"
+    head = (
+        f"ITEM: TIMESTEP\n0\nITEM: NUMBER OF ATOMS\n{len(atoms)}\nITEM: BOX BOUNDS pp pp pp\n" + "0 30\n" * 3
+    )
+    rows = "".join("{} {} {} {} 0.01 0 0\n".format(atom.id, *atom.position) for atom in atoms)
+    dump.write_text(f"{head}ITEM: ATOMS id x y z vx vy vz\n{rows}")
+    for files in (str(dump), [str(dump)] * 2):
+        atoms.universe.load_new(files)
+        with pytest.raises(ValueError, match="open it with lammps_universe"):
+            mt.CauchyStress(atoms, mt.ForceField.from_lammps(data, script), kinetic=True)

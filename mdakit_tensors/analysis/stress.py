@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from ..field.core import SPHERICAL
 from ..field.groups import checked_atoms
 from ..forcefields.base import ForceField, Terms
+from ..io.trajectory import has_native_velocities
 from ..kernels import stress as kernels
 from ..kernels.box import centroid
 from ..kernels.jit import Array
@@ -92,6 +93,11 @@ class CauchyStress(StressMeasure):
     def _kinetic_masses(self) -> Array:
         if not self._trajectory.ts.has_velocities:
             raise ValueError("kinetic=True needs velocities, and the trajectory has none")
+        if has_native_velocities(self._trajectory):
+            raise ValueError(
+                "MDAnalysis leaves a LAMMPS dump's velocities in LAMMPS's units; for kinetic=True, "
+                "open it with lammps_universe(data, dump)"
+            )
         masses = np.array(getattr(self.atoms, "masses", np.nan), dtype=np.float64)
         if not ((masses >= 0).all() and masses.any()):
             raise ValueError("kinetic=True needs the atoms' masses, and the topology's are missing or 0")

@@ -38,6 +38,7 @@ _CHANGING_FIXES = re.compile(
 _EXTERNAL_FORCES = re.compile(
     r"addforce|aveforce|spring.*|smd|tmd|restrain|wall/.*|efield|indent|colvars|plumed|gravity"
 )
+_SET_PARAMETERS = re.compile(r"charge|type(/.*)?|bond|angle|dihedral|improper")
 _OTHER_KEYWORDS = ("cmap", "mix", "variables")
 
 
@@ -88,10 +89,7 @@ def _check_unchanged_system(command: Command) -> None:
     name, words = command.name, [word.lower() for word in command.words]
     if (
         name in _CHANGING_THE_SYSTEM
-        or (
-            name == "set"
-            and {"charge", "type", "type/fraction", "bond", "angle", "dihedral"} & set(words[2:])
-        )
+        or (name == "set" and any(map(_SET_PARAMETERS.fullmatch, words[2:])))
         or (name == "neigh_modify" and ("include" in words or ("exclude" in words and "none" not in words)))
         or (name == "fix" and _CHANGING_FIXES.fullmatch(plain_style("".join(words[2:3]))))
         or (name == "read_data" and {"add", "offset", "nocoeff"} & set(words[1:]))

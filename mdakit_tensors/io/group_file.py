@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 from MDAnalysis import AtomGroup, Universe
 
+from ..kernels.jit import Array
 from .tables import positions_of_ids
 from .text import FilePath, Place, quoted, read_lines
 
@@ -48,17 +49,31 @@ def _entries(path: FilePath) -> tuple[dict[str, tuple[Place, list[int], list[int
     return groups, is_index
 
 
+def _own_ids(atoms: AtomGroup, path: FilePath) -> Array:
+    """The numbers that the topology's file gives. MDAnalysis lowers those of a PSF or TPR file by one."""
+    ids = getattr(atoms, "ids", atoms.ix + 1)
+    if ids[0] != 0 or hasattr(atoms, "record_types"):  # a PDB file's serials are kept as they are
+        return ids
+    warnings.warn(
+        f"{os.fspath(path)}: atom IDs are taken to count from 1, as in a PSF file; for this topology, "
+        "MDAnalysis's atoms.ids are lower by one",
+        stacklevel=3,
+    )
+    return ids + 1
+
+
 def read_groups(path: FilePath, universe: Universe) -> dict[str, AtomGroup]:
     """The groups in a file, by name.
 
     A group file has a name on a line, then the topology's own atom IDs on any number of lines, and
-    a blank line before the next name. A GROMACS ``.ndx`` file counts the atoms from 1 instead.
+    a blank line before the next name. A SOP model's beads count from 1, as in its PDB file. A GROMACS
+    ``.ndx`` file always counts the atoms from 1.
     """
     entries, is_index = _entries(path)
     if not entries:
         raise Place(os.fspath(path)).error("there are no groups")
     atoms = universe.atoms
-    ids = atoms.ix + 1 if is_index or not hasattr(atoms, "ids") else atoms.ids
+    ids = atoms.ix + 1 if is_index else _own_ids(atoms, path)
     order = np.argsort(ids, kind="stable")
     ambiguous = ids[order][1:][np.diff(ids[order]) == 0]
     groups = {}

@@ -1,13 +1,12 @@
 """Read the commands of a LAMMPS input script. Nothing in it is ever run."""
 
-import ast
-import operator
 import os
 import re
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from .lammps_formula import evaluate
 from .text import FilePath, Place, quoted, read_lines
 
 MAX_INCLUDE_DEPTH = 16
@@ -15,15 +14,9 @@ MAX_INCLUDES = 1000
 _LONGEST_COMMAND = 100_000
 _PIECE = re.compile(r'""".*?"""|"[^"]*"|\'[^\']*\'|#.*|[^\s#]+', re.DOTALL)
 _VARIABLE = re.compile(r"\$(?:\{(\w+)\}|\(((?:[^()]|\([^()]*\))*)\)|(\w))")
-_OPERATORS: dict[type, Callable[..., float]] = {
-    ast.Add: operator.add,
-    ast.Sub: operator.sub,
-    ast.Mult: operator.mul,
-    ast.Div: operator.truediv,
-    ast.Pow: operator.pow,
-    ast.USub: operator.neg,
-    ast.UAdd: operator.pos,
-}
+# Inside an "if", these are handed on as if they ran, so that they are checked; and these are refused.
+_CHECKED = ("fix", "unfix", "set", "neigh_modify", "read_data", "jump")
+_NEVER_CONDITIONAL = ("include", "clear")
 
 
 class Command(NamedTuple):
@@ -44,12 +37,12 @@ def _words(text: str) -> list[str]:
 def _statements(path: FilePath) -> Iterator[tuple[Place, list[str]]]:
     """The words of each command, joined across ``&`` and triple quotes, at its first line."""
     text, start = "", None
-    for place, line in read_lines(path):
+    for place, line in read_lines(path, keep_indent=True):
         text, start = text + line, start or place
         if len(text) > _LONGEST_COMMAND:
             raise start.error(f"the command is longer than {_LONGEST_COMMAND:,} characters")
         if text.endswith("&") or text.count('"""') % 2:
-            text = text.removesuffix("&") + " "
+            text = text[:-1] if text.endswith("&") else f"{text} "
         else:
             yield start, _words(text)
             text, start = "", None
@@ -64,20 +57,12 @@ class _Reader:
         self._variables = {name: ("index", str(value)) for name, value in variables.items()}
 
     def _number(self, formula: str, place: Place, depth: int) -> float:
-        def value(node: ast.AST) -> float:
-            if isinstance(node, ast.Constant) and isinstance(node.value, int | float):
-                return float(node.value)
-            if isinstance(node, ast.Name) and node.id.startswith("v_"):
-                return place.number(self._value(node.id[2:], place, depth + 1), node.id)
-            if isinstance(node, ast.BinOp):
-                return float(_OPERATORS[type(node.op)](value(node.left), value(node.right)))
-            if isinstance(node, ast.UnaryOp):
-                return _OPERATORS[type(node.op)](value(node.operand))
-            raise KeyError
+        def variable(name: str) -> float:
+            return place.number(self._value(name, place, depth + 1), f"v_{name}")
 
         try:
-            return value(ast.parse(formula.strip().replace("^", "**"), mode="eval").body)
-        except (SyntaxError, KeyError, ArithmeticError, TypeError, RecursionError, MemoryError):
+            return evaluate(formula, variable)
+        except (SyntaxError, ArithmeticError, RecursionError):
             raise place.error(
                 f"cannot work out {quoted(formula)}: only + - * / ^ and variables are read"
             ) from None
@@ -129,6 +114,19 @@ class _Reader:
             several = style == "index" and len(values) > 1
             self._variables[name] = ("" if "$" in text or several else style), text
 
+    def _conditional(self, branches: list[str], place: Place) -> Iterator[Command]:
+        for name, *words in filter(None, map(_words, branches)):
+            name = name.lower()
+            if name in (*self._wanted, *_NEVER_CONDITIONAL) or (name == "change_box" and "boundary" in words):
+                raise place.error(f"{name} depends on an 'if', and the script is never run")
+            if name == "variable" and words:  # one that an "if" may set has no known value
+                if self._variables.get(words[0], ("",))[0] != "index":
+                    self._variables[words[0]] = "", ""
+            elif name == "if":
+                yield from self._conditional(words, place)
+            elif name in _CHECKED:
+                yield Command(name, self._where_known(words, place), place)
+
     def commands(self, path: Path, depth: int = 0) -> Iterator[Command]:
         for place, words in _statements(path):
             if not words:
@@ -146,15 +144,7 @@ class _Reader:
                     )
                 yield from self.commands(beside(" ".join(self._substituted(rest, place)), place), depth + 1)
             elif name == "if":
-                inner = {(_words(word) or [""])[0].lower() for word in rest} & {*self._wanted, "include"}
-                if inner:
-                    raise place.error(f"{min(inner)} depends on an 'if', and the script is never run")
-                for word in rest:  # a variable that an "if" may set has no known value
-                    if (inside := _words(word))[:1] == ["variable"] and len(inside) > 1:
-                        if self._variables.get(inside[1], ("",))[0] != "index":
-                            self._variables[inside[1]] = "", ""
-                    elif inside[:1] == ["fix"]:
-                        yield Command("fix", self._where_known(inside[1:], place), place)
+                yield from self._conditional(rest, place)
             elif name in self._wanted:
                 yield Command(name, self._substituted(rest, place), place)
             else:

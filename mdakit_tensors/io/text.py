@@ -121,7 +121,9 @@ def check_line(line: str, place: Place) -> None:
         raise place.error("this is not a text file: it holds a NUL byte")
 
 
-def read_lines(path: FilePath, comment: str | None = None) -> Iterator[tuple[Place, str]]:
+def read_lines(
+    path: FilePath, comment: str | None = None, keep_indent: bool = False
+) -> Iterator[tuple[Place, str]]:
     """Each line and its place, without surrounding white space or, if asked, its comment."""
     name = os.fspath(path)
     with open_text(path) as stream:
@@ -133,4 +135,5 @@ def read_lines(path: FilePath, comment: str | None = None) -> Iterator[tuple[Pla
             if comment:
                 line = line.partition(comment)[0]
             # Files joined with cat carry byte-order marks inside, and DOS ends one with Ctrl-Z.
-            yield place, line.strip().strip("\ufeff\x1a").strip()
+            text = line.strip().strip("\ufeff\x1a").strip()
+            yield place, f" {text}" if keep_indent and text and line[0].isspace() else text

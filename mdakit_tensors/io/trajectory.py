@@ -5,6 +5,7 @@ from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
+from MDAnalysis.coordinates import LAMMPS
 
 from ..kernels.jit import Array
 
@@ -35,6 +36,11 @@ def read_frame(trajectory: Any, frame: int) -> Any:
 def trajectory_of(atoms: Any) -> Any | None:
     """The atoms' trajectory, or None if their Universe has no coordinates."""
     return getattr(atoms.universe, "_trajectory", None)
+
+
+def has_native_velocities(trajectory: Any) -> bool:
+    """Whether it has MDAnalysis's reader of LAMMPS dumps, which does not convert them to Å/ps."""
+    return any(isinstance(one, LAMMPS.DumpReader) for one in getattr(trajectory, "readers", [trajectory]))
 
 
 def positions_of(ts: Any) -> Array:

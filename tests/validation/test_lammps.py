@@ -262,3 +262,12 @@ def test_small_tilted_systems_with_an_ewald_sum(start, tmp_path, pair, special):
     assert_agree(
         ours(mt.lammps_universe(data), mt.ForceField.from_lammps(data, script)), start(script).evaluate()
     )
+
+
+@pytest.mark.parametrize(
+    "epsilon", ["$(5+-2^2)", "$(2^3^2/64)", "$(8/2/2-1-.5e0)", "$(2^-1*(1+2))", "0.&\n5", "&\n 0.5&\n "]
+)
+def test_arithmetic_and_continued_lines_are_read_as_lammps_reads_them(start, tmp_path, epsilon):
+    data, script = write_system(tmp_path, "lj/cut 9", "amber", after=f"pair_coeff 1 1 {epsilon} 3.0")
+    energy = ours(mt.lammps_universe(data), mt.ForceField.from_lammps(data, script))[0]
+    assert_close(energy, start(script).evaluate()[0], 1e-5)
