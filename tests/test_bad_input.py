@@ -91,6 +91,17 @@ def test_coordinates_that_are_not_finite(tmp_path, listed, value):
         assert undefined_atoms(measure(atoms), "atom 20 are NaN") == [[1, k] for k in concerned]
 
 
+def test_an_atom_that_is_nowhere_and_not_selected_is_reported(tmp_path):
+    chain = random_chain()
+    frames = chain.shaken(3)
+    frames[1:, 20] = np.nan
+    bound = {k for row in chain.bonds + chain.native if 20 in row[:2] for k in row[:2]}
+    atoms = chain.universe(tmp_path, frames).atoms[sorted(set(range(60)) - bound)]
+    with pytest.warns(UserWarning, match="atom 20 are NaN or infinite in frame 1") as caught:
+        mt.CauchyStress(atoms).run()
+    assert sum("atom 20" in str(warning.message) for warning in caught) == 1
+
+
 def test_a_frame_of_nothing_but_nan_or_zeros(tmp_path):
     chain = random_chain(600)
     atoms = chain.universe(tmp_path, [chain.x * np.nan, chain.x * 0]).atoms

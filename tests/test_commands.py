@@ -1,5 +1,7 @@
 """tensors energy, stress and strain."""
 
+import csv
+
 import MDAnalysis as mda
 import numpy as np
 import pytest
@@ -85,7 +87,10 @@ def test_strain_between_two_structures(tensors, tmp_path):
         ("stress u.top u.dcd -o a.pdb --start 900", "none of the trajectory's 500"),
         ("stress u.top u.dcd -o a.tnsr --normal 1 0 0", ".pdb file"),
         ("energy u.top u.dcd -o a.pdb --terms angle", "unknown term"),
-        ("strain u.pdb u.dcd -o a.pdb", "cutoff"),
+        ("strain u.pdb u.dcd -o a.pdb", "such as --cutoff 8"),
+        ("stress u.dcd u.top -o a.pdb", "give a topology or a structure first"),
+        ("groups u.top u.dcd --groups u.top --mode DG -o a.pdb", "written as CSV"),
+        ("topology u.pdb", "u.top already exists"),
         ("strain u.pdb u.dcd -o a.pdb --cutoff 8 --kind true", "unknown strain kind"),
         ("stres u.top", "Did you mean 'stress'"),
         ("missing.conf", "does not exist"),
@@ -102,3 +107,32 @@ def test_help_and_version(tensors):
     assert mt.__version__ in tensors("--version")
     for command in ("", "run", "energy", "stress", "strain", "topology"):
         assert "Example" in tensors(*command.split(), "--help")
+
+
+def test_a_result_of_the_fit_goes_to_a_store(tensors, example, pulled):
+    tensors("strain", "u.top", "u.dcd", "--stop", 3, "--result", "d2min", "-o", "d2.zarr")
+    expected = mt.GreenStrain(pulled.atoms).run(stop=3).results.d2min
+    np.testing.assert_array_equal(mt.read(example / "d2.zarr").values, expected)
+
+
+def test_a_pdb_file_after_a_sop_topology_gives_the_segments(tensors, example, pulled):
+    structure = mda.Universe(example / "u.pdb")
+    structure.residues[30:].segments = structure.add_Segment(segid="TAIL")
+    structure.atoms.write(example / "two.pdb")
+    output = tensors(
+        "energy", "u.top", "two.pdb", "--by", "segments", "--mean", "--scale", 0.1, "-o", "e.csv"
+    )
+    assert "has the sum of its atoms" in output
+    assert "(10 kJ/mol)" in output
+    _, tail = csv.DictReader((example / "e.csv").read_text().splitlines())
+    expected = mt.AtomicEnergy(structure.atoms, mt.SOP.from_file(example / "u.top")).run().results.energy
+    assert (tail["group"], tail["frames averaged"]) == ("TAIL", "1")
+    assert float(tail["energy (10 kJ/mol)"]) == pytest.approx(0.1 * expected[0, 30:].sum())
+
+
+def test_topology_replaces_only_what_it_is_told_to(tensors, example):
+    (example / "n_ca.pdb").write_text("mine")
+    assert "n_ca.pdb already exists" in tensors("topology", "u.pdb", "-o", "n.top", ok=False)
+    assert (example / "n_ca.pdb").read_text() == "mine"
+    for _ in range(2):
+        assert "76 beads" in tensors("topology", "u.pdb", "-o", "u.top")

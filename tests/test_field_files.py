@@ -148,3 +148,11 @@ def test_a_failed_write_keeps_the_earlier_file(pulled, tmp_path):
     with pytest.raises(ValueError, match="format"):
         field.write(tmp_path / "a.doc")
     assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before
+
+
+def test_invariants_are_not_scaled_under_wrong_units(pulled, tmp_path):
+    invariants = mt.CauchyStress(pulled.atoms).run(stop=1).field.invariants()
+    with pytest.raises(ValueError, match="scale one component"):
+        invariants.write(tmp_path / "i.csv", scale=0.001)
+    invariants.component("I2").write(tmp_path / "i.csv", scale=0.001)
+    assert "(1000 (MPa)^2)" in (tmp_path / "i.csv").read_text()

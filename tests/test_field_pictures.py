@@ -72,7 +72,7 @@ def test_alpha_carbons_without_bonds_show_as_a_trace():
 def test_the_view_command(tensors, example):
     tensors("stress", "u.top", "u.dcd", "--step", 100, "-o", "s.zarr", "-o", "s.tnsr")
     tensors("view", "s.zarr", "u.top", "u.dcd", "--normal", 1, 0, 0)
-    assert 'name="stress"' in tensors("view", "s.tnsr", "u.top", "u.dcd", ok=False)
+    assert "--name stress" in tensors("view", "s.tnsr", "u.top", "u.dcd", ok=False)
     tensors("view", "s.tnsr", "u.top", "u.dcd", "--step", 100, "--component", "xx", "-o", "t.html")
     stored, text = (content_of((example / name).read_text("utf-8")) for name in ("s.html", "t.html"))
     assert stored["positions"] == text["positions"]
@@ -97,3 +97,15 @@ def test_a_missing_extra_is_named(stress, monkeypatch):
     monkeypatch.setitem(sys.modules, "pandas", None)
     with pytest.raises(ImportError, match="'tables' extra"):
         stress.to_dataframe()
+
+
+def test_a_rigid_rotation_is_not_drawn_as_shear(pulled):
+    turn = np.array([[0.0, -1, 0], [1, 0, 0], [0, 0, 1]])
+    field = mt.Field(np.tile(turn, (1, 76, 1, 1)), [0], [0.0], pulled.atoms, "gradient", "")
+    ax = field.plot()
+    assert ax.get_ylabel() == "von Mises Green strain"
+    assert not ax.lines[0].get_ydata().any()
+    with pytest.warns(UserWarning, match="counts rotation as shear"):
+        field.von_mises()
+    with pytest.raises(IndexError, match="a position among the Field's frames"):
+        field.plot(frame=1)

@@ -267,4 +267,32 @@ def test_the_groups_command(tensors, tmp_path, mode):
     for column, analysis in expected.items():
         values = analysis.run().field.values[..., 0, 1]
         assert [float(row[column]) for row in rows] == values.ravel().tolist()
-        assert f"{values[:, 0].mean():.5g}" in output
+        printed = values[-1, 0] if column == "gradient_xy" else values[:, 0].mean()
+        assert f"{printed:.5g}" in output
+
+
+def test_a_model_of_some_atoms_follows_the_order_in_which_they_are_given():
+    beads = mda.Universe(datafiles.PSF, datafiles.DCD).select_atoms("name CA and resid 1-60")
+    model = mt.SOP.from_structure(beads)
+    expected = mt.GroupStress(beads, model).run(start=3, stop=4).results.stress
+    backwards = mda.Merge(beads.universe.atoms[::-1]).load_new(beads.universe.trajectory[3].positions[::-1])
+    same_beads = backwards.atoms[len(backwards.atoms) - 1 - beads.ix]
+    assert np.isfinite(expected).all()
+    assert_close(mt.GroupStress(same_beads, model).run().results.stress, expected)
+
+
+def test_a_reference_array_of_unknown_order_is_refused(pulled):
+    first, second = pulled.atoms[:10], pulled.atoms[20:30]
+    with pytest.raises(ValueError, match="not in the Universe's order"):
+        mt.GroupDeformation([second, first], (second + first).positions)
+    gradient = mt.GroupDeformation([first, second], (first + second).positions).run(stop=1).results.gradient
+    assert_close(gradient[0], np.array([np.eye(3)] * 2))
+
+
+def test_a_source_with_nan_coordinates_gives_no_force(small):
+    universe, forcefield = small
+    universe.trajectory.coordinate_array[0, -1] = np.nan
+    with pytest.warns(mt.UndefinedValueWarning, match="its source has coordinates that are NaN"):
+        results = mt.InteractionStress(universe.atoms[:8], universe.atoms, forcefield).run().results
+    assert np.isnan(results.force).all()
+    assert np.isnan(results.stress).all()

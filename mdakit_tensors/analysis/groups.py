@@ -1,7 +1,7 @@
 """Deformation and stress of groups of atoms (Zhang, Jasa, Gazonas, Jérusalem and Negahban 2015)."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, Unpack
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..field.groups import Groups, bonds_within, checked_atoms
 from ..forcefields.base import ForceField, Terms
 from ..forcefields.sop import SOP
 from ..forcefields.sop_parser import model_of
+from ..kernels.box import Configuration
 from ..kernels.flips import unflipped
 from ..kernels.groups import add_group_forces
 from ..kernels.jit import Array
@@ -27,6 +28,26 @@ from .volumes import VolumeChoice, given_volumes
 from .work import Work
 
 Masses = str | ArrayLike | None
+
+
+def _check_one_order(groups: Any, sites: Groups) -> None:
+    """An array of just the groups' atoms could follow the groups' order, or the Universe's."""
+    if isinstance(groups, AtomGroup):
+        return
+    parts = (
+        groups.values()
+        if isinstance(groups, Mapping)
+        else groups
+        if isinstance(groups, Iterable)
+        else [groups]
+    )
+    listed = np.concatenate([part.atoms.ix for part in parts])
+    first_mentions = np.sort(np.unique(listed, return_index=True)[1])
+    if not np.array_equal(listed[first_mentions], sites.atoms.ix):
+        raise ValueError(
+            "the groups' atoms are not in the Universe's order, so that of the reference's rows is not "
+            "known; give the positions of all the Universe's atoms"
+        )
 
 
 class GroupDeformation(Measure):
@@ -79,6 +100,8 @@ class GroupDeformation(Measure):
         self._bodies = GroupShapes(sites, weights, None, self._axes)
         given = groups if isinstance(groups, AtomGroup) else self.atoms
         count = None if reference is None else len(getattr(reference, "atoms", reference))
+        if count == len(given) < len(given.universe.atoms) and not hasattr(reference, "atoms"):
+            _check_one_order(groups, sites)
         if count == len(given) < len(self._bodies.indices):  # it lacks the rest of the molecules
             self._bodies = GroupShapes(sites, weights, self.atoms.ix[bonds_within(self.atoms)], self._axes)
         self._reference = Reference.of(reference, ref_frame, None, given, self._bodies.indices, self._axes)
@@ -165,9 +188,11 @@ class GroupStress(Measure):
     ) -> None:
         sites = Groups.of(groups)
         self._factor, involved = stress_factor(unit), self._involved(sites)
-        whole = bind(
-            involved if model_atoms is None else checked_atoms(model_atoms, "model_atoms"), forcefield
-        )
+        if model_atoms is None:
+            # A force field of just these atoms follows the order in which they were given.
+            given = (one for one in (groups, getattr(self, "source", None)) if isinstance(one, AtomGroup))
+            model_atoms = next((one for one in given if one.isunique and len(one) == len(involved)), involved)
+        whole = bind(checked_atoms(model_atoms, "model_atoms"), forcefield)
         if not np.isin(involved.ix, whole.indices).all():
             raise ValueError("the groups and the source must be among model_atoms")
         order = np.argsort(whole.indices)
@@ -202,6 +227,9 @@ class GroupStress(Measure):
     def _involved(self, groups: Groups) -> AtomGroup:
         return groups.atoms
 
+    def _source_is_lost(self, configuration: Configuration) -> bool:
+        return bool(len(self._source)) and not np.isfinite(configuration.points[self._source]).all()
+
     def _connect(self, work: Work) -> Callable[..., None]:
         bodies, binding = self._bodies, self._binding
         calculator = self.forcefield.calculator(binding.rows, self.terms, work.threads)
@@ -215,6 +243,8 @@ class GroupStress(Measure):
                 add_group_forces(members, bodies.group_of, self._source, block[:3], marks, forces)
             sums = bodies.outer_sum(offsets, forces)
             undefined: Any = ~np.isfinite(sums).all(axis=(1, 2))
+            # An atom that is nowhere is nobody's neighbour, but might have acted on any group.
+            undefined |= self._source_is_lost(system.now)
             sums[undefined] = np.nan
             volume[:] = (
                 bodies.volumes(offsets, self._volume) if isinstance(self._volume, str) else self._volume
@@ -232,6 +262,8 @@ class GroupStress(Measure):
         offsets = self._bodies.offsets(configuration_of(ts, self._bodies.indices, self._axes))
         if not np.isfinite(self._bodies.summed(offsets)[column]).all():
             return "it has coordinates that are NaN or infinite"
+        if self._source_is_lost(configuration_of(ts, self._binding.indices, self._axes)):
+            return "its source has coordinates that are NaN or infinite"
         if isinstance(self._volume, str) and np.isnan(self._bodies.second_moments(offsets)[column]).any():
             return "it is flat, so it has no volume. Its virial holds, and volume= takes a number"
         return "one of its terms is singular, as for an overstretched bond or coincident atoms"

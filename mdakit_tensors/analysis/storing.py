@@ -56,10 +56,13 @@ def open_for_run(store: Store, templates: Mapping[str, Field], n_rows: int, head
             begin_store(draft, templates, n_rows, min(header["block_length"], n_rows), header)
         return
     found = store.header()
+    if "fingerprint" not in found:
+        raise store.error(
+            "the store holds a Field that was written to it, not a run. "
+            "It is left as it is: choose another path, or delete it"
+        )
     if different := [
-        key
-        for key, digest in header["fingerprint"].items()
-        if found.get("fingerprint", {}).get(key) != digest
+        key for key, digest in header["fingerprint"].items() if found["fingerprint"].get(key) != digest
     ]:
         old, new = found.get("settings", {}), header["settings"]
         changes = [f"{key} was {old.get(key)!r}" for key in old | new if old.get(key) != new.get(key)]

@@ -1,5 +1,6 @@
 """The per-frame work that the analyses of one run share."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any, Protocol, TypeVar, cast
 
@@ -84,6 +85,23 @@ class SOPPass(Forces):
             self.run_fit()
 
 
+class LostAtoms:
+    """Tells, once, of an atom that is nowhere, if no result is NaN to show it."""
+
+    def __init__(self, forces: Forces, indices: Array) -> None:
+        self._forces, self._indices, self._told = forces, indices, False
+
+    def update(self, ts: Any) -> None:
+        placed = np.isfinite(self._forces.coordinates.now.points)
+        if not (self._told or placed.all() or np.isnan(self._forces.calculator.energy).any()):
+            self._told = True
+            warnings.warn(
+                f"the coordinates of atom {self._indices[placed.all(axis=1).argmin()]} are NaN or infinite "
+                f"in frame {ts.frame}, so its non-bonded pairs with the selection are left out",
+                stacklevel=2,
+            )
+
+
 class Work:
     """Steps that run once in each frame, in the order in which they were first asked for."""
 
@@ -127,6 +145,12 @@ class Work:
             number += 1
 
     def forces(self, binding: Binding, axes: Axes, terms: frozenset[str]) -> Forces:
+        step = self._forces(binding, axes, terms)
+        if len(binding.rows) < len(binding.indices):
+            self.shared(("lost", binding.key), lambda: LostAtoms(step, binding.indices))
+        return step
+
+    def _forces(self, binding: Binding, axes: Axes, terms: frozenset[str]) -> Forces:
         forcefield = binding.forcefield
         if isinstance(forcefield, SOP):
             step = self.sop_pass(binding, axes, "forces", terms)

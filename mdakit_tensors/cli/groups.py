@@ -12,6 +12,7 @@ from ..analysis.groups import GroupDeformation, GroupStress, InteractionStress
 from ..analysis.measure import Measure
 from ..analysis.together import Together
 from ..field import Field
+from ..field.export import EXTENSIONS
 from ..field.tables import write_csv
 from ..io.group_file import read_groups
 from ..units import STRESS_UNITS
@@ -51,15 +52,18 @@ def _analyses(mode: str, groups: dict[str, AtomGroup], options: dict[str, Any]) 
 
 def _print_table(field: Field) -> None:
     assert field.groups is not None
-    means = field.mean().values[0].reshape(len(field.groups), -1)
+    # A group turns as it tumbles, so a mean of its F would look like a collapse.
+    is_gradient = field.name == "gradient"
+    rows = (field.values[-1] if is_gradient else field.mean().values[0]).reshape(len(field.groups), -1)
+    when = f"frame {field.frames[-1]}" if is_gradient else f"mean of {len(field.frames)} frames"
     names = [name if name.isprintable() else repr(name) for name in field.groups.names[:_MOST_ROWS]]
     width = max(len("group"), *map(len, names))
-    click.echo(f"\n{field.label}, mean of {len(field.frames)} frames")
+    click.echo(f"\n{field.label}, {when}")
     click.echo("group".ljust(width) + "".join(f"{name:>12}" for name in field.component_names))
-    for name, row in zip(names, means, strict=False):
+    for name, row in zip(names, rows, strict=False):
         click.echo(name.ljust(width) + "".join(f"{value:12.5g}" for value in np.ravel(row)))
-    if len(means) > _MOST_ROWS:
-        click.echo(f"… and {len(means) - _MOST_ROWS} more groups")
+    if len(rows) > _MOST_ROWS:
+        click.echo(f"… and {len(rows) - _MOST_ROWS} more groups")
 
 
 @click.command()
@@ -98,12 +102,14 @@ def groups(group_file: str, mode: str, output: Path | None, **options: Any) -> N
     """
     mode = mode.upper()
     output = output or Path(f"groups_{mode}.csv")
+    if output.suffix.lower() in set(EXTENSIONS) - {".csv"}:
+        raise ValueError(f"the results of groups are written as CSV, not as {output.suffix}")
     refuse_conflicts([group_file, *input_files(options)], [output])
     analyses = _analyses(mode, read_groups(group_file, open_universe(options)), options)
     run_frames(Together(*analyses), options)
     fields = [field for analysis in analyses for field in analysis.fields.values()]
     write_csv(fields, output)
     for field in fields:
-        if field.name in ("stress", "gradient", "force"):
+        if field.name in ("stress", "gradient", "strain", "force"):
             _print_table(field)
     click.echo(f"\nEvery frame is in {output}.")

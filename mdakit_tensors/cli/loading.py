@@ -17,6 +17,7 @@ from ..io.trajectory import trajectory_of
 from .running import with_options
 
 INPUT = click.Path(exists=True, dir_okay=False, resolve_path=True)  # workers have other working folders
+_TRAJECTORY_ENDINGS = (".dcd", ".xtc", ".trr", ".nc", ".ncdf", ".mdcrd")
 
 system_arguments = with_options(
     click.argument("topology", type=INPUT), click.argument("trajectory", type=INPUT, nargs=-1)
@@ -87,9 +88,18 @@ def _settings(options: dict[str, Any]) -> dict[str, Any]:
     return settings
 
 
+def _take_segments(universe: Universe, structure: Universe) -> None:
+    """A SOP topology holds no segments, and a PDB file with the same atoms does."""
+    for segment in structure.segments:
+        if segment.segid not in ("", "SYSTEM"):
+            universe.atoms[segment.atoms.ix].residues.segments = universe.add_Segment(segid=segment.segid)
+
+
 def open_structure(
     topology: str, trajectories: Sequence[str] = (), settings: dict[str, Any] | None = None
 ) -> Universe:
+    if topology.lower().endswith(_TRAJECTORY_ENDINGS):
+        raise ValueError(f"{topology} is a trajectory: give a topology or a structure first")
     family, settings = _family(topology), settings or {}
     if family == "lammps":
         return lammps_universe(
@@ -99,7 +109,10 @@ def open_structure(
         extra = dict.fromkeys(settings.get("defines", ()), True)
         extra |= {"include_dir": settings["include_dir"]} if "include_dir" in settings else {}
         return Universe(topology, *trajectories, topology_format="ITP", infer_system=True, **extra)
-    return Universe(topology, *trajectories)
+    universe = Universe(topology, *trajectories)
+    if family == "sop" and trajectories and trajectories[0].lower().endswith(".pdb"):
+        _take_segments(universe, Universe(trajectories[0], to_guess=()))
+    return universe
 
 
 def open_universe(options: dict[str, Any]) -> Universe:

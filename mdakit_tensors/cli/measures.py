@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,7 +16,7 @@ from ..analysis.measure import Measure
 from ..analysis.strain import DeformationGradient, FiniteStrain, Stretch
 from ..analysis.stress import CauchyStress, SphericalStress
 from ..field import Field
-from ..field.export import EXTENSIONS, extension_of
+from ..field.export import EXTENSIONS, extension_of, scaled_unit
 from ..io.pdb import STYLES
 from ..io.trajectory import trajectory_of
 from ..units import ENERGY_UNITS, STRESS_UNITS
@@ -32,6 +33,7 @@ from .paths import refuse_conflicts
 from .running import backend_of, backend_options, with_options
 
 SCALARS = {"von-mises": Field.von_mises, "hydrostatic": Field.hydrostatic, "max-shear": Field.max_shear}
+_COMBINED = {"sum": "sum", "mean": "mean", "volume": "volume-weighted mean"}
 
 frame_options = with_options(
     click.option("--start", type=int, help="The first frame, counted from 0."),
@@ -55,9 +57,17 @@ _common_options = with_options(
         required=True,
         help=f"A file to write ({', '.join(EXTENSIONS)}). May be repeated.",
     ),
-    click.option("--select", default="all", help="The atoms to report, as an MDAnalysis selection."),
+    click.option(
+        "--select",
+        default="all",
+        help="The atoms to report, as an MDAnalysis selection. With --cutoff, only these are neighbours.",
+    ),
     frame_options,
-    click.option("--by", type=click.Choice(["residues", "segments"]), help="Combine the atoms of each."),
+    click.option(
+        "--by",
+        type=click.Choice(["residues", "segments"]),
+        help="Give each one's total energy, volume-weighted mean stress, or mean strain.",
+    ),
     click.option("--mean", is_flag=True, help="Write the mean over time."),
     click.option("--scale", default=1.0, help="A factor for the values written."),
     click.option(
@@ -104,7 +114,9 @@ def _measure_and_write(make: Callable[..., Measure], options: dict[str, Any]) ->
         raise ValueError(f"the selection {options['select']!r} is empty")
     # A store that is to hold the results as they are is written during the run, which can then resume.
     stores = [path for path in options["outputs"] if extension_of(path) == ".zarr"]
-    as_computed = not (options["by"] or options.get("scalar") or options["scale"] != 1)
+    as_computed = not (
+        options["by"] or options.get("scalar") or options.get("result") or options["scale"] != 1
+    )
     store = stores[0] if stores and as_computed else None
     # A mean of groups is over their values in each frame, which a volume that varies would change.
     keep = "mean" if options["mean"] and not options["by"] else "frames"
@@ -114,6 +126,7 @@ def _measure_and_write(make: Callable[..., Measure], options: dict[str, Any]) ->
     if options["by"]:
         how = "sum" if field.name == "energy" else "mean" if field.volumes is None else "volume"
         field = field.by(options["by"], how)
+        click.echo(f"Each of the {options['by']} has the {_COMBINED[how]} of its atoms.")
     if options["mean"]:
         field = field.mean()
     if options.get("scalar"):
@@ -123,7 +136,10 @@ def _measure_and_write(make: Callable[..., Measure], options: dict[str, Any]) ->
         if path != store:
             field.write(path, normal=normal, scale=options["scale"], style=options["style"])
     sign = "" if field.name == "energy" or options.get("result") else " Tension and extension are positive."
-    click.echo(f"Wrote {repr(field)[8:-1]}, to {', '.join(map(str, options['outputs']))}.{sign}")
+    written = replace(field, unit=scaled_unit(field.unit, options["scale"]))
+    if options.get("normal") and {extension_of(path) for path in options["outputs"]} != {".pdb"}:
+        click.echo("--normal applies to the PDB file alone.")
+    click.echo(f"Wrote {repr(written)[8:-1]}, to {', '.join(map(str, options['outputs']))}.{sign}")
 
 
 def number_or_name(_: Any, __: Any, text: str | None) -> float | str | None:

@@ -21,6 +21,16 @@ _IRRELEVANT = (
     "|Unknown ATOMIC_NUMBER|Found no information for attr|Guessed all Masses|there is no reference attr"
 )
 
+# The library's advice, in the command line's words.
+_FLAGS = {
+    'Pass store="results.zarr"': "Use -o results.zarr",
+    'keep="mean"': "--mean",
+    "such as cutoff=8": "such as --cutoff 8",
+    'name="stress" or name="strain"': "--name stress or --name strain",
+    "Pass frames= to read()": "Use --start and --step",
+    "pbc=False": "--no-pbc",
+}
+
 _SELF_EXPLAINING = (ValueError, SelectionError, TypeError, OSError, ImportError, MemoryError, BrokenExecutor)
 
 
@@ -36,9 +46,15 @@ class _CompileNotice(event.Listener):
         """One notice covers all the kernels."""
 
 
+def _with_flags(message: str) -> str:
+    for python, flag in _FLAGS.items():
+        message = message.replace(python, flag)
+    return message
+
+
 def _show_warning(message: Any, category: type[Warning], *details: Any) -> None:
     if not issubclass(category, DeprecationWarning | PendingDeprecationWarning | FutureWarning):
-        click.echo(f"Warning: {message}", err=True)
+        click.echo(f"Warning: {_with_flags(str(message))}", err=True)
 
 
 def describe(error: BaseException) -> str:
@@ -46,9 +62,7 @@ def describe(error: BaseException) -> str:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     # MDAnalysis wraps a parser's message in one about its classes.
     message = str(error).rpartition("\nError: ")[2].strip()
-    message = message.replace('Pass store="results.zarr"', "Use -o results.zarr").replace(
-        'keep="mean"', "--mean"
-    )
+    message = _with_flags(message)
     if message and isinstance(error, _SELF_EXPLAINING):
         return message
     return f"{type(error).__name__}: {message}".rstrip(": ")

@@ -15,6 +15,12 @@ from ..io.pdb import PDBWriter
 from .paths import refuse_conflicts
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
+_REMARK = "SOP beads"
+
+
+def _holds_our_beads(pdb: Path) -> bool:
+    with pdb.open("rb") as stream:
+        return _REMARK.encode() in stream.read(400)
 
 
 def _epsilon(text: str) -> float | str:
@@ -51,9 +57,15 @@ def topology(
     Example:
       tensors topology 1ubq.pdb --side-chain-cutoff 5.2
     """
+    named = output, pdb
     output = output or Path(Path(structure.name.removesuffix(".gz").removesuffix(".bz2")).stem + ".top")
     pdb = pdb or output.with_name(f"{output.stem}_ca.pdb")
     refuse_conflicts([structure], [output, pdb])
+    # A .top beside a structure is often another program's, or a simulation's own.
+    if named[0] is None and output.exists():
+        raise ValueError(f"{output} already exists; name another file with -o, or that one to replace it")
+    if named[1] is None and pdb.exists() and not _holds_our_beads(pdb):
+        raise ValueError(f"{pdb} already exists; name another file with --pdb, or that one to replace it")
     universe = Universe(str(structure), to_guess=())
     n_models = len(universe.trajectory)
     if model > n_models:
@@ -65,9 +77,7 @@ def topology(
     )
     beads, top = alpha_carbons(atoms), sop.topology
     with Outputs() as outputs:
-        writer = PDBWriter(
-            outputs.open(pdb), str(pdb), Labels.of(beads), top.bonds, ["SOP beads"], "standard"
-        )
+        writer = PDBWriter(outputs.open(pdb), str(pdb), Labels.of(beads), top.bonds, [_REMARK], "standard")
         writer.write(beads.positions[None], np.tile([1.0, 0.0, 0.0], (1, len(beads), 1)))
         writer.finish()
         sop.write(output)

@@ -83,7 +83,7 @@ class Columns:
 
 
 def assign(field: Field, frame: int, normal: ArrayLike | None, scale: float) -> None:
-    values = np.asarray(field.values[range(len(field.frames))[frame]])
+    values = np.asarray(field.values[field._position(frame)])
     columns = checked_scale(scale) * Columns(field, normal).of(values)
     if field.groups is not None:
         columns = columns[field.groups.group_of_each_atom()]

@@ -1,5 +1,6 @@
 """The Field class."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -165,6 +166,11 @@ class Field:
     def von_mises(self) -> "Field":
         """``√(3/2 dev T : dev T)`` of a stress, or ``√(1/2 dev T : dev T)`` of a strain."""
         kind = self.von_mises_kind
+        if self.name == "gradient":
+            warnings.warn(
+                "the von Mises value of F counts rotation as shear; take that of a strain",
+                stacklevel=2,
+            )
         return self._of_tensor(
             lambda tensors: mechanics.von_mises(tensors, kind, self.dimensions), "von Mises"
         )
@@ -267,12 +273,20 @@ class Field:
 
         return to_xarray(self)
 
+    def _position(self, frame: int) -> int:
+        if not -len(self.frames) <= frame < len(self.frames):
+            raise IndexError(
+                f"frame={frame} is a position among the Field's frames, and it has {len(self.frames)}"
+            )
+        return frame % len(self.frames)
+
     def plot(self, ax: "Axes | None" = None, *, frame: int | None = None, **options: Any) -> "Axes":
         """Draw a map over residues and time, a profile of one frame or a mean, or groups over time.
 
-        A tensor is drawn as its von Mises value. ``frame`` is a position in ``values`` whose profile
-        is wanted. ``limits=(low, high)`` sets the range of values, and ``kind`` ("map", "profile"
-        or "series") overrides the choice of picture. Gives the Matplotlib axes.
+        A tensor is drawn as its von Mises value, and F as that of its Green strain. ``frame`` is a
+        position in ``values`` whose profile is wanted. ``limits=(low, high)`` sets the range of
+        values, and ``kind`` ("map", "profile" or "series") overrides the choice of picture. Gives
+        the Matplotlib axes.
         """
         from .plot import plot
 
@@ -282,7 +296,7 @@ class Field:
         """The structure in 3D, coloured by value, with a colour bar and a frame slider.
 
         It shows itself in a notebook, and its ``write(path)`` saves one HTML file that works offline.
-        A tensor is shown as its von Mises value.
+        A tensor is shown as in :meth:`plot`.
         """
         from .viewer import view
 

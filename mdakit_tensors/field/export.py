@@ -95,12 +95,16 @@ def extension_of(path: FilePath) -> str:
     return extension
 
 
+def scaled_unit(unit: str | None, scale: float) -> str | None:
+    return unit if scale == 1 else f"{1 / scale:g} {unit or ''}".strip()
+
+
 def _scaled(field: Field, scale: float) -> Field:
     if scale == 1:
         return field
     source = field.values
     values = LazyFrames(source.shape, lambda a, b: scale * np.asarray(source[a:b]), block_length(source))
-    return replace(field, values=values, unit=f"{1 / scale:g} {field.unit or ''}".strip())
+    return replace(field, values=values, unit=scaled_unit(field.unit, scale))
 
 
 def write(field: Field, path: FilePath, normal: ArrayLike | None, scale: float, style: str) -> None:
@@ -110,6 +114,10 @@ def write(field: Field, path: FilePath, normal: ArrayLike | None, scale: float, 
     elif normal is not None:
         raise ValueError(
             f"a {extension} file holds whole tensors; for one plane, write field.normal(n) or field.shear(n)"
+        )
+    elif scale != 1 and "I3" in field.components and extension != ".tnsr":
+        raise ValueError(
+            "one factor cannot be named in the units of all three invariants; scale one component()"
         )
     else:
         _WHOLE_VALUE_WRITERS[extension](_scaled(field, scale), Path(path))

@@ -177,5 +177,5 @@ def plot(
     elif kind == "series":
         _draw_series(field, ax, limits)
     else:
-        _draw_profile(field, ax, range(n_frames)[-1 if frame is None else frame], limits)
+        _draw_profile(field, ax, field._position(-1 if frame is None else frame), limits)
     return ax

@@ -1,11 +1,14 @@
 """What a picture of a Field shows, and over which range of values."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from .. import mechanics
 from ..kernels.jit import Array
 from .core import Field
+from .lazy import derive
 
 _TAIL = 1.0  # per cent of the values that may lie beyond each end of a scale
 
@@ -19,6 +22,10 @@ class Scale(NamedTuple):
 
 def scalar_to_show(field: Field) -> Field:
     """A tensor's von Mises value, a triple's first component, or the scalar itself."""
+    if field.name == "gradient" and field.shape == (3, 3):  # its own value would show rotation as shear
+        source = field.values
+        values = derive(source, source.shape[1:], lambda a, b: mechanics.finite_strain(source[a:b]))
+        field = replace(field, values=values, name="strain", title="Green strain")
     if field.shape == (3, 3):
         return field.von_mises()
     return field.component(field.components[0]) if field.shape else field

@@ -60,6 +60,8 @@ def _csv_line(cells: Sequence[Any]) -> str:
 def write_csv(fields: Sequence[Field], path: Path) -> None:
     """Fields of the same frames and atoms or groups, side by side. Numbers keep all their digits."""
     first, sites = fields[0], site_columns(fields[0])
+    if first.averaged:
+        sites["frames averaged"] = np.full(first.values.shape[1], first.averaged)
     names = [
         f"{name} ({unit.replace('Å', 'A')})" if unit else name
         for field in fields

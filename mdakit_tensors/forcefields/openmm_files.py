@@ -70,7 +70,8 @@ def _system_options(settings: dict[str, Any], **defaults: Any) -> dict[str, Any]
         and 0 <= float(switch) < float(cutoff)
     ):
         raise ValueError(
-            f"cutoff and switch are in Å, and the switch comes first; got {cutoff!r} and {switch!r}"
+            f"the cutoff is in Å, not nm, from 3 to 1000, and any switch starts before it; "
+            f"got cutoff={cutoff!r}" + (f" and switch={switch!r}" if switch else "")
         )
     options = {
         "nonbondedMethod": getattr(app, _METHODS[method]),
