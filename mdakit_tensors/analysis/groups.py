@@ -1,7 +1,7 @@
 """Deformation and stress of groups of atoms (Zhang, Jasa, Gazonas, Jérusalem and Negahban 2015)."""
 
 import warnings
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable
 from typing import Any, Unpack
 
 import numpy as np
@@ -9,7 +9,7 @@ from MDAnalysis import AtomGroup
 from numpy.typing import ArrayLike
 
 from .. import mechanics
-from ..field.groups import Groups, bonds_within, checked_atoms
+from ..field.groups import Groups, bonds_within, checked_atoms, named_parts
 from ..forcefields.base import ForceField, Terms
 from ..forcefields.sop import SOP
 from ..forcefields.sop_parser import model_of
@@ -32,22 +32,21 @@ Masses = str | ArrayLike | None
 
 def _check_one_order(groups: Any, sites: Groups) -> None:
     """An array of just the groups' atoms could follow the groups' order, or the Universe's."""
-    if isinstance(groups, AtomGroup):
-        return
-    parts = (
-        groups.values()
-        if isinstance(groups, Mapping)
-        else groups
-        if isinstance(groups, Iterable)
-        else [groups]
-    )
-    listed = np.concatenate([part.atoms.ix for part in parts])
+    listed = np.concatenate([part.ix for part in named_parts(groups)[2]])
     first_mentions = np.sort(np.unique(listed, return_index=True)[1])
     if not np.array_equal(listed[first_mentions], sites.atoms.ix):
         raise ValueError(
             "the groups' atoms are not in the Universe's order, so that of the reference's rows is not "
             "known; give the positions of all the Universe's atoms"
         )
+
+
+def _in_given_order(atoms: AtomGroup, *parts: Any) -> AtomGroup:
+    """The atoms, or a part that has them all: a force field of just these follows the user's order."""
+    whole = (
+        part for part in parts if isinstance(part, AtomGroup) and part.isunique and len(part) == len(atoms)
+    )
+    return next(whole, atoms)
 
 
 class GroupDeformation(Measure):
@@ -100,7 +99,8 @@ class GroupDeformation(Measure):
         self._bodies = GroupShapes(sites, weights, None, self._axes)
         given = groups if isinstance(groups, AtomGroup) else self.atoms
         count = None if reference is None else len(getattr(reference, "atoms", reference))
-        if count == len(given) < len(given.universe.atoms) and not hasattr(reference, "atoms"):
+        has_own_order = isinstance(groups, AtomGroup) or hasattr(reference, "atoms")
+        if count == len(given) < len(given.universe.atoms) and not has_own_order:
             _check_one_order(groups, sites)
         if count == len(given) < len(self._bodies.indices):  # it lacks the rest of the molecules
             self._bodies = GroupShapes(sites, weights, self.atoms.ix[bonds_within(self.atoms)], self._axes)
@@ -187,12 +187,10 @@ class GroupStress(Measure):
         **options: Unpack[Options],
     ) -> None:
         sites = Groups.of(groups)
-        self._factor, involved = stress_factor(unit), self._involved(sites)
-        if model_atoms is None:
-            # A force field of just these atoms follows the order in which they were given.
-            given = (one for one in (groups, getattr(self, "source", None)) if isinstance(one, AtomGroup))
-            model_atoms = next((one for one in given if one.isunique and len(one) == len(involved)), involved)
-        whole = bind(checked_atoms(model_atoms, "model_atoms"), forcefield)
+        self._factor, involved = stress_factor(unit), self._involved(sites, groups)
+        whole = bind(
+            involved if model_atoms is None else checked_atoms(model_atoms, "model_atoms"), forcefield
+        )
         if not np.isin(involved.ix, whole.indices).all():
             raise ValueError("the groups and the source must be among model_atoms")
         order = np.argsort(whole.indices)
@@ -224,8 +222,8 @@ class GroupStress(Measure):
                 stacklevel=2,
             )
 
-    def _involved(self, groups: Groups) -> AtomGroup:
-        return groups.atoms
+    def _involved(self, sites: Groups, given: Any) -> AtomGroup:
+        return _in_given_order(sites.atoms, given)
 
     def _source_is_lost(self, configuration: Configuration) -> bool:
         return bool(len(self._source)) and not np.isfinite(configuration.points[self._source]).all()
@@ -319,7 +317,7 @@ class InteractionStress(GroupStress):
         self._source = np.isin(self._binding.indices, self.source.ix)
         self._outputs["force"] = Output((3,), "kJ/mol/Å", components=("x", "y", "z"))
 
-    def _involved(self, groups: Groups) -> AtomGroup:
-        if self.source.universe is not groups.atoms.universe:
+    def _involved(self, sites: Groups, given: Any) -> AtomGroup:
+        if self.source.universe is not sites.atoms.universe:
             raise ValueError("the source must be atoms of the groups' Universe")
-        return groups.atoms | self.source
+        return _in_given_order(sites.atoms | self.source, given, self.source)

@@ -92,8 +92,10 @@ class LostAtoms:
         self._forces, self._indices, self._told = forces, indices, False
 
     def update(self, ts: Any) -> None:
+        if self._told:
+            return
         placed = np.isfinite(self._forces.coordinates.now.points)
-        if not (self._told or placed.all() or np.isnan(self._forces.calculator.energy).any()):
+        if not (placed.all() or np.isnan(self._forces.calculator.energy).any()):
             self._told = True
             warnings.warn(
                 f"the coordinates of atom {self._indices[placed.all(axis=1).argmin()]} are NaN or infinite "

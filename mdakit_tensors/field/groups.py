@@ -67,6 +67,30 @@ def _level_names(first_atoms: AtomGroup, level: str) -> list[str]:
     return ["".join(map(str, part)) for part in parts]
 
 
+def named_parts(groups: Any) -> tuple[str, list[str], list[AtomGroup]]:
+    """The level of a user's groups, their names, and their atoms in the order given."""
+    level = "groups"
+    if isinstance(groups, ResidueGroup | SegmentGroup):
+        level = "residues" if isinstance(groups, ResidueGroup) else "segments"
+        parts = [part.atoms for part in groups]
+        checked_atoms(groups, "groups")
+        names = _level_names(groups.universe.atoms[[part.ix[0] for part in parts]], level)
+    elif isinstance(groups, Mapping):
+        names, parts = [str(name) for name in groups], list(groups.values())
+    elif isinstance(groups, AtomGroup | Residue | Segment | Sequence) and not isinstance(groups, str):
+        parts = list(groups) if isinstance(groups, Sequence) else [groups]
+        names = [f"group {k}" for k in range(len(parts))]
+    else:
+        raise TypeError(
+            "groups must be an AtomGroup, a list or dict of them, a ResidueGroup or a "
+            f"SegmentGroup, not {type(groups).__name__}"
+        )
+    if not parts:
+        raise ValueError("groups is empty")
+    parts = [checked_atoms(part, f"group {name!r}") for name, part in zip(names, parts, strict=True)]
+    return level, names, parts
+
+
 @dataclass(frozen=True)
 class Groups:
     """``members`` lists each group's atoms by their positions in ``atoms``."""
@@ -90,25 +114,7 @@ class Groups:
     @classmethod
     def of(cls, groups: Any) -> Self:
         """From an AtomGroup, a list or dict of them, a ResidueGroup or a SegmentGroup."""
-        level = "groups"
-        if isinstance(groups, ResidueGroup | SegmentGroup):
-            level = "residues" if isinstance(groups, ResidueGroup) else "segments"
-            parts = [part.atoms for part in groups]
-            checked_atoms(groups, "groups")
-            names = _level_names(groups.universe.atoms[[part.ix[0] for part in parts]], level)
-        elif isinstance(groups, Mapping):
-            names, parts = [str(name) for name in groups], list(groups.values())
-        elif isinstance(groups, AtomGroup | Residue | Segment | Sequence) and not isinstance(groups, str):
-            parts = list(groups) if isinstance(groups, Sequence) else [groups]
-            names = [f"group {k}" for k in range(len(parts))]
-        else:
-            raise TypeError(
-                "groups must be an AtomGroup, a list or dict of them, a ResidueGroup or a "
-                f"SegmentGroup, not {type(groups).__name__}"
-            )
-        if not parts:
-            raise ValueError("groups is empty")
-        parts = [checked_atoms(part, f"group {name!r}") for name, part in zip(names, parts, strict=True)]
+        level, names, parts = named_parts(groups)
         universe = parts[0].universe
         if any(part.universe is not universe for part in parts):
             raise ValueError("all groups must belong to one Universe")

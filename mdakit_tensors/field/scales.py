@@ -8,7 +8,6 @@ import numpy as np
 from .. import mechanics
 from ..kernels.jit import Array
 from .core import Field
-from .lazy import derive
 
 _TAIL = 1.0  # per cent of the values that may lie beyond each end of a scale
 
@@ -23,9 +22,12 @@ class Scale(NamedTuple):
 def scalar_to_show(field: Field) -> Field:
     """A tensor's von Mises value, a triple's first component, or the scalar itself."""
     if field.name == "gradient" and field.shape == (3, 3):  # its own value would show rotation as shear
-        source = field.values
-        values = derive(source, source.shape[1:], lambda a, b: mechanics.finite_strain(source[a:b]))
-        field = replace(field, values=values, name="strain", title="Green strain")
+        return replace(field, title="Green strain")._of_tensor(
+            lambda gradients: mechanics.von_mises(
+                mechanics.finite_strain(gradients), "strain", field.dimensions
+            ),
+            "von Mises",
+        )
     if field.shape == (3, 3):
         return field.von_mises()
     return field.component(field.components[0]) if field.shape else field
