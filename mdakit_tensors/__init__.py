@@ -8,10 +8,13 @@ from .analysis.energy import AtomicEnergy
 from .analysis.finite_stress import FiniteStress
 from .analysis.groups import GroupDeformation, GroupStress, InteractionStress
 from .analysis.per_frame import per_frame
+from .analysis.pressure import Pressure
 from .analysis.strain import DeformationGradient, FiniteStrain, GreenStrain, Stretch
 from .analysis.stress import CauchyStress, SphericalStress
 from .analysis.together import Together
 from .analysis.undefined import UndefinedValueWarning
+from .engines.checking import check
+from .engines.loading import load
 from .field import Field, read
 from .forcefields.base import ForceField
 from .forcefields.sop import SOP
@@ -37,12 +40,15 @@ __all__ = [
     "GroupDeformation",
     "GroupStress",
     "InteractionStress",
+    "Pressure",
     "SphericalStress",
     "Stretch",
     "Together",
     "UndefinedValueWarning",
     "alpha_carbons",
+    "check",
     "lammps_universe",
+    "load",
     "mechanics",
     "per_frame",
     "read",

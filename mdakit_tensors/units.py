@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 KJ_PER_KCAL = 4.184
+KJ, NM = 1 / KJ_PER_KCAL, 10.0  # 1 kJ/mol and 1 nm
 _AVOGADRO = 6.02214076e23
 _ELEMENTARY_CHARGE = 1.602176634e-19
 _JOULES = 1000 * KJ_PER_KCAL / _AVOGADRO  # in 1 kcal/mol
@@ -18,6 +19,8 @@ STRESS_UNITS = {
     "kcal/mol/A^3": 1.0,
 }
 
+BOLTZMANN = 1.380649e-23 / _JOULES  # kcal/(mol K)
+COULOMB_CONSTANT = 1389.3545764438198 / KJ_PER_KCAL  # kcal Å/mol between unit charges (CODATA 2018)
 KCAL_PER_AMU_VELOCITY_SQUARED = 0.01 / KJ_PER_KCAL  # velocities in Å/ps, as MDAnalysis has them
 
 

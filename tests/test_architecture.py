@@ -15,6 +15,7 @@ LAYERS = [
     "cli",
     "analysis",
     "field",
+    "engines",
     "forcefields",
     "io",
     "data",
@@ -25,7 +26,7 @@ LAYERS = [
     "kernels",
 ]
 UNKNOWN_TO = {
-    "field": {"forcefields"},
+    "field": {"engines", "forcefields"},
     "mechanics": {"MDAnalysis"},
     "units": {"MDAnalysis"},
     "kernels": {"MDAnalysis", "scipy"},

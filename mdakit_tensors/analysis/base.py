@@ -66,7 +66,7 @@ class Analysis(AnalysisBase):
 
     def _prepare(self) -> None:
         if self._plan is None:
-            work = Work(self._threads)
+            work = Work(self._trajectory, self._threads)
             self._plan = work, [member._connect(work) for member in self._members]
         self._rows = []
         for member in self._members:
@@ -255,7 +255,7 @@ class Analysis(AnalysisBase):
                         collector.add(blocks.pop(0))
         for member, collector in zip(self._members, collectors, strict=True):
             member.results, member._undefined = (
-                Results(collector.results()),
+                Results(member._published(collector.results())),
                 first_undefined(collector.undefined, chosen),
             )
         finished: list[Analysis] = [self, *self._members]
@@ -289,7 +289,7 @@ class Analysis(AnalysisBase):
                 tallies[:, blocks[0].rows] = [block.undefined for block in blocks]
                 yield (
                     chosen[blocks[0].rows],
-                    {m: block.values for m, block in zip(members, blocks, strict=True)},
+                    {m: m._published(block.values, True) for m, block in zip(members, blocks, strict=True)},
                 )
         for member, undefined in zip(members, tallies, strict=True):
             member.frames, member.n_frames = chosen, len(chosen)

@@ -46,7 +46,7 @@ class AtomicEnergy(ForceMeasure):
     atoms
         The atoms to report. All of the force field's atoms act on them.
     forcefield
-        By default, the model that the Universe's SOP topology brought.
+        By default the Universe's own: see :meth:`ForceField.of`.
     terms
         The names of the terms to sum; all of them by default.
     unit

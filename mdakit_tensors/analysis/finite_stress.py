@@ -1,6 +1,7 @@
 """Per-atom stress measures that refer to the undeformed state."""
 
 from collections.abc import Callable
+from itertools import chain
 from typing import Any, Unpack
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..kernels.jit import Array
 from .fitters import shared_fitter
 from .fitting import FIT_DEFAULTS, make_settings, neighbor_model
 from .measure import TENSOR, Output
+from .motion import Kinetic
 from .reference import Reference, with_box_of
 from .strain import FitOptions, explain_fit
 from .stress import CauchyStress
@@ -67,7 +69,7 @@ class FiniteStress(CauchyStress):
         kind: str,
         terms: Terms = None,
         volume: VolumeChoice = None,
-        kinetic: bool = False,
+        kinetic: Kinetic = False,
         unit: str = "MPa",
         **options: Unpack[FitOptions],
     ) -> None:
@@ -129,6 +131,9 @@ class FiniteStress(CauchyStress):
         calculator = self.forcefield.calculator(binding.rows, self.terms, work.threads)
         fill_volumes, volumes = self._volumes.filler(calculator, binding.rows), np.empty(len(self.atoms))
 
+        step = self._motion and work.motion(binding, self._axes, self._motion)
+        tail = self.forcefield.tail if "tail" in self.terms else None
+
         def find_volumes(then: Configuration) -> None:
             if self._volumes.name == "effective":
                 calculator.update(then)
@@ -146,7 +151,8 @@ class FiniteStress(CauchyStress):
                 find_volumes(then)
             points, box = with_box_of(then, now)
             with np.errstate(all="ignore"):
-                for rows, others, forces, vectors in calculator.interactions(now):
+                held = [step.motion.constraint_forces()] if step else []
+                for rows, others, forces, vectors in chain(calculator.interactions(now), held):
                     assert vectors is not None
                     before = (points[others[:, 0]] - points[binding.rows[rows]])[:, :3].copy()
                     match_images(before, box, vectors, now.box)
@@ -155,6 +161,9 @@ class FiniteStress(CauchyStress):
                         stress[:, a, b] += np.bincount(
                             rows, before[:, a] * before[:, b] * slopes, len(stress)
                         )
+                if tail is not None and now.box.periodic:  # its pairs deform with the box
+                    back = now.box.to_fractions @ box.vectors
+                    stress += 2 * tail.of(binding.rows, now.box)[1][:, None, None] * (back.T @ back)
                 stress *= (0.5 * self._factor / volumes)[:, None, None]
             placed = np.isfinite(now.points[binding.rows]).all(axis=1)
             stress[~(placed & np.isfinite(stress).all(axis=(1, 2)))] = np.nan

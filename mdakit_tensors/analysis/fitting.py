@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 from MDAnalysis import AtomGroup
 
+from ..engines.carried import model_of
 from ..forcefields.base import ForceField
 from ..forcefields.sop import SOP
-from ..forcefields.sop_parser import model_of
 from ..kernels.jit import Array
 from .fingerprint import fingerprint
 from .inputs import Axes, Binding, bind

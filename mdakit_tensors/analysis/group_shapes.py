@@ -62,7 +62,9 @@ class GroupShapes:
         bonds = bonds[np.isin(bonds[:, 0], self.indices)]
         with np.errstate(invalid="ignore"):
             spans = np.diff(points[np.searchsorted(self.indices, bonds), :3], axis=1)[:, 0] @ box.to_fractions
-        if len(endless := molecules[bonds[(abs(spans) > 0.5).any(axis=1), 0]]):
+        endless = molecules[bonds[(abs(spans) > 0.5).any(axis=1), 0]]
+        self.has_endless_molecule = len(endless) > 0
+        if self.has_endless_molecule:
             self._plan(bonds[~np.isin(molecules[bonds[:, 0]], endless)], members, len(atoms))
 
     def _plan(self, bonds: Array, members: Array, n: int) -> Array:

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from itertools import chain
 from typing import Any, Unpack
 
 import numpy as np
@@ -9,10 +10,10 @@ from MDAnalysis import AtomGroup
 from numpy.typing import ArrayLike
 
 from .. import mechanics
+from ..engines.carried import model_of
 from ..field.groups import Groups, bonds_within, checked_atoms, named_parts
 from ..forcefields.base import ForceField, Terms
 from ..forcefields.sop import SOP
-from ..forcefields.sop_parser import model_of
 from ..kernels.box import Configuration
 from ..kernels.flips import unflipped
 from ..kernels.groups import add_group_forces
@@ -22,6 +23,7 @@ from ..units import KJ_PER_KCAL, stress_factor
 from .group_shapes import VOLUME_NAMES, GroupShapes, member_masses
 from .inputs import Binding, bind
 from .measure import TENSOR, Measure, Options, Output
+from .motion import MotionChoice
 from .reference import FIRST_FRAME, Reference
 from .undefined import configuration_of
 from .volumes import VolumeChoice, given_volumes
@@ -139,7 +141,8 @@ class GroupStress(Measure):
     """The internal stress of each group, ``σ = −Σ ρ ⊗ f / V``. Tension is positive.
 
     f is the force from terms whose atoms all lie in the group, and ρ the position from its centre of
-    mass. Under an Ewald force field, charges act by the plain Coulomb law inside the cutoff.
+    mass. Constraints are such terms, and the tail is not. Under an Ewald force field, charges act by
+    the plain Coulomb law inside the cutoff.
 
     Parameters
     ----------
@@ -200,6 +203,12 @@ class GroupStress(Measure):
         self._binding = Binding(
             self.forcefield, whole.indices, order[np.searchsorted(whole.indices[order], sites.member_indices)]
         )
+        if self.terms == {"tail"}:
+            raise ValueError("the tail is no force between atoms, so it has no part in a group's stress")
+        self.forcefield.check(
+            configuration_of(self._trajectory.ts, whole.indices, self._axes), self.terms - {"tail"}
+        )
+        self._motion = MotionChoice.of(self.atoms, self._binding, self.terms, False)
         self._source = np.zeros(0, bool)
         if isinstance(volume, str) and volume not in VOLUME_NAMES:
             raise ValueError(f"unknown volume {volume!r}; choose from {', '.join(VOLUME_NAMES)}, or give Å³")
@@ -232,12 +241,15 @@ class GroupStress(Measure):
         bodies, binding = self._bodies, self._binding
         calculator = self.forcefield.calculator(binding.rows, self.terms, work.threads)
         system, own = (work.coordinates(indices, self._axes) for indices in (binding.indices, bodies.indices))
+        step = self._motion and work.motion(binding, self._axes, self._motion)
         members, marks = Partners(bodies.first, binding.rows), np.full(self.forcefield.n_atoms, -1)
 
         @np.errstate(invalid="ignore")
         def measure(stress: Array, virial: Array, volume: Array, force: Array | None = None) -> None:
             forces, offsets = np.zeros((len(binding.rows), 3)), bodies.offsets(own.now)
-            for block in calculator.interactions(system.now):
+            for block in chain(
+                calculator.interactions(system.now), step.motion.interactions() if step else ()
+            ):
                 add_group_forces(members, bodies.group_of, self._source, block[:3], marks, forces)
             sums = bodies.outer_sum(offsets, forces)
             undefined: Any = ~np.isfinite(sums).all(axis=(1, 2))

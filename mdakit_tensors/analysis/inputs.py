@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 from MDAnalysis import AtomGroup
 
+from ..engines.carried import for_run, own_forcefield
+from ..engines.loading import WHY_ALL_ATOMS
 from ..forcefields.base import ForceField
-from ..forcefields.sop_parser import model_of
 from ..io.trajectory import dimensions_of, periodic_axes_of
 from ..kernels.jit import Array
 from .fingerprint import fingerprint
@@ -41,26 +42,21 @@ class Binding:
 
 def bind(atoms: AtomGroup, forcefield: ForceField | None) -> Binding:
     if forcefield is None:
-        forcefield = model_of(atoms.universe)
-    if forcefield is None:
-        raise ValueError(
-            "there is no force field: open the Universe with a SOP topology, or pass one from "
-            "SOP.from_file, SOP.from_structure or a ForceField.from_… method"
-        )
+        forcefield = own_forcefield(atoms.universe)
     if not isinstance(forcefield, ForceField):
         raise TypeError(
             f"forcefield must be a ForceField or a SOP model, not {type(forcefield).__name__}; "
             "load a file with SOP.from_file or a ForceField.from_… method"
         )
     n_universe, everything = len(atoms.universe.atoms), np.arange(forcefield.n_atoms)
-    if forcefield.n_atoms == n_universe:
-        return Binding(forcefield, everything, atoms.ix.astype(np.int64))
-    if forcefield.n_atoms == len(atoms):
-        return Binding(forcefield, atoms.ix.astype(np.int64), everything)
-    raise ValueError(
-        f"the atom counts differ: the force field has {forcefield.n_atoms}, the Universe "
-        f"{n_universe} and the selection {len(atoms)}"
-    )
+    if forcefield.n_atoms not in (n_universe, len(atoms)):
+        raise ValueError(
+            f"the atom counts differ: the force field has {forcefield.n_atoms}, the Universe {n_universe} "
+            f"and the selection {len(atoms)}{f'. {WHY_ALL_ATOMS}' * (n_universe < forcefield.n_atoms)}"
+        )
+    own = atoms.ix.astype(np.int64)
+    indices, rows = (everything, own) if forcefield.n_atoms == n_universe else (own, everything)
+    return Binding(for_run(forcefield, atoms.universe, indices), indices, rows)
 
 
 def resolve_pbc(pbc: PBC, atoms: AtomGroup, forcefield: ForceField | None = None) -> Axes:

@@ -87,6 +87,7 @@ class Measure(Analysis):
     _outputs: dict[str, Output]
     _first_defined_frame = 0
     _dimensions = 3
+    _has_one_site = False  # its results then have no axis for atoms or groups
 
     def __new__(cls, *arguments: Any, **settings: Any) -> Self:
         measure = super().__new__(cls)
@@ -148,6 +149,15 @@ class Measure(Analysis):
     def _shapes(self) -> Shapes:
         count = len(self.groups or self.atoms)
         return {name: (count, *output.shape) for name, output in self._outputs.items()}
+
+    def _published(self, results: dict[str, Any], by_frame: bool = False) -> dict[str, Any]:
+        """The arrays in the shapes that users see."""
+        if not self._has_one_site:
+            return results
+        return {
+            name: values[:, 0] if by_frame or self.keep == "frames" else values[0]
+            for name, values in results.items()
+        }
 
     def _report_undefined(self) -> str:
         number, frame, column = self._undefined
@@ -221,6 +231,8 @@ class Measure(Analysis):
         if self.keep == "mean":
             results = {name: values[None] for name, values in results.items()}
             frames, times, averaged = frames[:1], times.mean(keepdims=True), len(frames)
+        if self._has_one_site:
+            results = {name: values[:, None] for name, values in results.items()}
         return {
             name: replace(
                 field, values=results[name], frames=frames, times=times, volumes=results.get("volume")

@@ -36,4 +36,4 @@ def per_frame(atoms: AtomGroup, analysis: type[Measure], *arguments: Any, **sett
     (block,) = measure._compute_block(0, np.array([atoms.universe.trajectory.frame]), present=True)
     measure._undefined = first_undefined(block.undefined, measure.frames)
     measure._conclude()
-    return next(iter(block.values.values()))[0]
+    return next(iter(measure._published(block.values, True).values()))[0]

@@ -7,9 +7,9 @@ import numpy as np
 from MDAnalysis import AtomGroup
 
 from .. import mechanics
+from ..engines.carried import model_of
 from ..field.groups import checked_atoms
 from ..forcefields.base import ForceField
-from ..forcefields.sop_parser import model_of
 from ..kernels import tensors as kernels
 from ..kernels.jit import Array
 from .fitters import shared_fitter

@@ -10,14 +10,14 @@ from numpy.typing import ArrayLike
 from ..field.core import SPHERICAL
 from ..field.groups import checked_atoms
 from ..forcefields.base import ForceField, Terms
-from ..io.trajectory import has_native_velocities
 from ..kernels import stress as kernels
 from ..kernels.box import centroid
 from ..kernels.jit import Array
 from ..kernels.threads import spread
-from ..units import KCAL_PER_AMU_VELOCITY_SQUARED, stress_factor
+from ..units import stress_factor
 from .energy import ForceMeasure
 from .measure import TENSOR, Options, Output
+from .motion import Kinetic, MotionChoice
 from .volumes import VolumeChoice, Volumes
 from .work import Work
 
@@ -34,11 +34,13 @@ class StressMeasure(ForceMeasure):
         terms: Terms,
         volume: VolumeChoice,
         unit: str,
+        kinetic: Kinetic = False,
         **options: Unpack[Options],
     ) -> None:
         self._factor = stress_factor(unit)
         super().__init__(atoms, forcefield, terms, **options)
         self._volumes = Volumes.choose(volume, self.atoms, self._binding, self._axes)
+        self._motion = MotionChoice.of(self.atoms, self._binding, self.terms, kinetic)
 
     def _other_cause(self, ts: Any, column: int) -> str:
         return self._volumes.cause or super()._other_cause(ts, column)
@@ -55,7 +57,8 @@ class CauchyStress(StressMeasure):
         "effective" (the default for a SOP model), "box" (the default where periodic), "vdw" (the
         default otherwise), "voronoi", or Å³ as a number or as one for each atom.
     kinetic
-        Add ``−m v ⊗ v / Ω``. The trajectory must have velocities.
+        Add ``−m v ⊗ v / Ω``: from the velocities where a frame has them, and otherwise as its thermal
+        mean. "thermal" always takes the mean, for the constraint forces too.
     unit
         "MPa", "GPa", "bar", "atm", "kJ/mol/A^3" or "kcal/mol/A^3".
 
@@ -82,47 +85,20 @@ class CauchyStress(StressMeasure):
         *,
         terms: Terms = None,
         volume: VolumeChoice = None,
-        kinetic: bool = False,
+        kinetic: Kinetic = False,
         unit: str = "MPa",
         **options: Unpack[Options],
     ) -> None:
-        super().__init__(atoms, forcefield, terms, volume, unit, **options)
+        super().__init__(atoms, forcefield, terms, volume, unit, kinetic, **options)
         self._outputs = {"stress": Output(TENSOR, unit), "volume": Output((), "Å^3")}
-        self._masses = self._kinetic_masses() if kinetic else None
-
-    def _kinetic_masses(self) -> Array:
-        if not self._trajectory.ts.has_velocities:
-            raise ValueError("kinetic=True needs velocities, and the trajectory has none")
-        if has_native_velocities(self._trajectory):
-            raise ValueError(
-                "MDAnalysis leaves a LAMMPS dump's velocities in LAMMPS's units; for kinetic=True, "
-                "open it with lammps_universe(data, dump)"
-            )
-        masses = np.array(getattr(self.atoms, "masses", np.nan), dtype=np.float64)
-        if not ((masses >= 0).all() and masses.any()):
-            raise ValueError("kinetic=True needs the atoms' masses, and the topology's are missing or 0")
-        return masses
-
-    def _with_kinetic(self, virials: Array, masses: Array) -> Array:
-        ts = self._trajectory.ts
-        if not ts.has_velocities:
-            raise ValueError(
-                f"frame {ts.frame} has no velocities for kinetic=True; use step= to skip such frames"
-            )
-        v = self.atoms.velocities.astype(np.float64)
-        products = v[:, [0, 1, 2, 0, 0, 1]] * v[:, [0, 1, 2, 1, 2, 2]]
-        return virials - KCAL_PER_AMU_VELOCITY_SQUARED * masses[:, None] * products
 
     def _connect(self, work: Work) -> Callable[..., None]:
-        forces = work.forces(self._binding, self._axes, self.terms)
+        forces, virials = work.virials(self._binding, self._axes, self.terms, self._motion)
         fill_volumes = self._volumes.filler(forces.calculator, self._binding.rows)
 
         def measure(stress: Array, volume: Array) -> None:
             fill_volumes(forces.coordinates.now, volume)
-            virials = forces.calculator.virial
-            if self._masses is not None:
-                virials = self._with_kinetic(virials, self._masses)
-            arguments = virials, volume, self._factor, stress.reshape(-1, 9)
+            arguments = virials(), volume, self._factor, stress.reshape(-1, 9)
             spread(kernels.cauchy_stress, len(volume), work.threads, *arguments, grain=_GRAIN)
 
         return measure
@@ -180,7 +156,7 @@ class SphericalStress(StressMeasure):
                 raise ValueError(f"center must be three finite numbers or an AtomGroup, not {center!r}")
 
     def _connect(self, work: Work) -> Callable[..., None]:
-        forces = work.forces(self._binding, self._axes, self.terms)
+        forces, virials = work.virials(self._binding, self._axes, self.terms, self._motion)
         radii = self._volumes.radii(forces.calculator, self._binding.rows)
         around = work.coordinates(self._center_atoms, self._axes)
 
@@ -188,7 +164,7 @@ class SphericalStress(StressMeasure):
             now = forces.coordinates.now
             center = centroid(around.now) if self._center is None else self._center
             places = now.points, self._binding.rows, center, now.box
-            arguments = forces.calculator.virial, radii(now), places, self._factor, stress
+            arguments = virials(), radii(now), places, self._factor, stress
             spread(kernels.spherical_stress, len(stress), work.threads, *arguments, grain=_GRAIN // 2)
 
         return measure

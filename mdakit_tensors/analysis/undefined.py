@@ -53,9 +53,9 @@ def configuration_of(ts: Any, indices: Array, axes: Axes) -> Configuration:
     return coordinates.now
 
 
-def bad_coordinates(configuration: Configuration, row: int, indices: Array) -> str | None:
+def bad_coordinates(configuration: Configuration, row: int | None, indices: Array) -> str | None:
     broken = ~np.all(np.isfinite(configuration.points), axis=1)
-    if broken[row]:
+    if row is not None and broken[row]:
         return "its coordinates are NaN or infinite"
     if broken.any():
         return f"the coordinates of atom {indices[broken.argmax()]} are NaN or infinite"

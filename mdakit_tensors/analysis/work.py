@@ -6,13 +6,15 @@ from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
 
-from ..forcefields.base import Calculator
+from ..forcefields.calculator import Calculator
 from ..forcefields.sop import SOP, SOPCalculator
 from ..io.boxes import as_box
 from ..io.trajectory import dimensions_of, positions_of
 from ..kernels.box import OPEN, Configuration, take_points
 from ..kernels.jit import Array
+from .fingerprint import fingerprint
 from .inputs import Axes, Binding
+from .motion import MotionChoice, MotionStep
 
 
 class Step(Protocol):
@@ -107,8 +109,8 @@ class LostAtoms:
 class Work:
     """Steps that run once in each frame, in the order in which they were first asked for."""
 
-    def __init__(self, threads: int) -> None:
-        self.threads = threads
+    def __init__(self, trajectory: Any, threads: int) -> None:
+        self.trajectory, self.threads = trajectory, threads
         self.steps: list[Step] = []
         self.earlier: list[Earlier] = []
         self._known: dict[Any, Any] = {}
@@ -147,7 +149,7 @@ class Work:
             number += 1
 
     def forces(self, binding: Binding, axes: Axes, terms: frozenset[str]) -> Forces:
-        step = self._forces(binding, axes, terms)
+        step = self._forces(binding, axes, terms - {"constraint"})
         if len(binding.rows) < len(binding.indices):
             self.shared(("lost", binding.key), lambda: LostAtoms(step, binding.indices))
         return step
@@ -163,3 +165,32 @@ class Work:
         return self.shared(
             key, lambda: Forces(forcefield.calculator(binding.rows, terms, self.threads), coordinates)
         )
+
+    def motion(self, binding: Binding, axes: Axes, choice: MotionChoice) -> MotionStep:
+        def make() -> MotionStep:
+            coordinates = self.coordinates(binding.indices, axes)
+            step = MotionStep(binding, choice, self.trajectory, lambda: coordinates.now, self.threads)
+            if len(step.motion.needed):
+                every = self.forces(binding, axes, frozenset(binding.forcefield.terms))
+                step.forces = every.calculator.keep_forces(step.motion.needed)
+            return step
+
+        step = self.shared(("motion", binding.key, axes, choice.thermal, fingerprint(choice.dynamics)), make)
+        step.uses_velocities |= choice.kinetic
+        return step
+
+    def virials(
+        self, binding: Binding, axes: Axes, terms: frozenset[str], choice: MotionChoice | None
+    ) -> tuple[Forces, Callable[[], Array]]:
+        """The potential terms' step, and a function that gives each atom's whole virial."""
+        forces = self.forces(binding, axes, terms)
+        motion = choice and self.motion(binding, axes, choice).motion
+
+        def virials() -> Array:
+            total = forces.calculator.virial
+            if choice and motion:
+                total = total + motion.virial() if choice.constraint else total
+                total = total - motion.kinetic() if choice.kinetic else total
+            return total
+
+        return forces, virials

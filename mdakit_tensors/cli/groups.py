@@ -16,7 +16,14 @@ from ..field.export import EXTENSIONS
 from ..field.tables import write_csv
 from ..io.group_file import read_groups
 from ..units import STRESS_UNITS
-from .loading import INPUT, forcefield_options, input_files, load_forcefield, open_universe, system_arguments
+from .loading import (
+    INPUT,
+    announced_forcefield,
+    forcefield_options,
+    input_files,
+    open_universe,
+    system_arguments,
+)
 from .measures import frame_options, number_or_name, run_frames
 from .paths import refuse_conflicts
 from .running import backend_options
@@ -38,12 +45,17 @@ def _analyses(mode: str, groups: dict[str, AtomGroup], options: dict[str, Any]) 
     common = {"pbc": options["pbc"]}
     if mode == "DG":
         return [GroupDeformation(groups, ref_frame=options["ref_frame"], **common)]
+    atoms = next(iter(groups.values()))
     settings = {"volume": options["volume"], "unit": options["unit"], **common}
     if mode == "2B":
         name, source = _pair(groups, options["between"])
-        return [InteractionStress({name: groups[name]}, groups[source], load_forcefield(options), **settings)]
+        return [
+            InteractionStress(
+                {name: groups[name]}, groups[source], announced_forcefield(atoms.universe), **settings
+            )
+        ]
     stress = GroupStress(
-        groups, load_forcefield(options), terms="nonbonded" if mode == "NB" else None, **settings
+        groups, announced_forcefield(atoms.universe), terms="nonbonded" if mode == "NB" else None, **settings
     )
     if mode == "NB":
         return [stress]

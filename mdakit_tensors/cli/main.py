@@ -8,6 +8,7 @@ from typing import Any
 
 import click
 
+from .check import check
 from .config_run import run_config
 from .demo import demo
 from .groups import groups
@@ -37,7 +38,7 @@ class _Commands(click.Group):
 @click.group(
     "tensors",
     cls=_Commands,
-    commands=[demo, energy, groups, init, run_config, strain, stress, topology, view],
+    commands=[check, demo, energy, groups, init, run_config, strain, stress, topology, view],
     subcommand_metavar="FILE | COMMAND [ARGS]...",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )
@@ -51,6 +52,8 @@ def main() -> None:
       tensors config_file
       tensors config_file --convention tensorcalculator --workers 4
       tensors topology all_atom.pdb
+      tensors check md.tpr md.xtc md.edr
+      tensors stress md.tpr md.xtc --select protein --by residues --mean -o stress.csv
       tensors stress model.top run.dcd --select "resid 1-30" -o stress.pdb
       tensors strain open.pdb closed.pdb --select "name CA" --cutoff 10 -o strain.pdb
     """

@@ -15,6 +15,7 @@ from ..analysis.energy import AtomicEnergy
 from ..analysis.measure import Measure
 from ..analysis.strain import DeformationGradient, FiniteStrain, Stretch
 from ..analysis.stress import CauchyStress, SphericalStress
+from ..engines.loading import load
 from ..field import Field
 from ..field.export import EXTENSIONS, extension_of, scaled_unit
 from ..io.pdb import STYLES
@@ -22,10 +23,9 @@ from ..io.trajectory import trajectory_of
 from ..units import ENERGY_UNITS, STRESS_UNITS
 from .loading import (
     INPUT,
+    announced_forcefield,
     forcefield_options,
     input_files,
-    load_forcefield,
-    open_structure,
     open_universe,
     system_arguments,
 )
@@ -164,7 +164,7 @@ def energy(terms: list[str] | None, unit: str, **options: Any) -> None:
     """
 
     def make(atoms: AtomGroup, **common: Any) -> Measure:
-        return AtomicEnergy(atoms, load_forcefield(options), terms=terms, unit=unit, **common)
+        return AtomicEnergy(atoms, announced_forcefield(atoms.universe), terms=terms, unit=unit, **common)
 
     _measure_and_write(make, options)
 
@@ -176,7 +176,9 @@ def energy(terms: list[str] | None, unit: str, **options: Any) -> None:
 @_tensor_options
 @click.option("--unit", type=click.Choice(list(STRESS_UNITS)), default="MPa", show_default=True)
 @click.option("--volume", callback=number_or_name, help="effective, box, vdw, voronoi, or a number of Å³.")
-@click.option("--kinetic", is_flag=True, help="Add the kinetic term, from the trajectory's velocities.")
+@click.option(
+    "--kinetic", is_flag=True, help="Add the kinetic term: from velocities, or else their thermal mean."
+)
 @click.option("--spherical", is_flag=True, help="Lateral, shear and radial stress about the centroid.")
 def stress(
     terms: list[str] | None, unit: str, volume: Any, kinetic: bool, spherical: bool, **options: Any
@@ -185,6 +187,7 @@ def stress(
 
     \b
     Examples:
+      tensors stress md.tpr md.xtc --select protein --by residues --mean -o stress.csv
       tensors stress ww.top pull.dcd --normal 1 0 0 -o stress.pdb
       tensors stress capsid.top indent.dcd --spherical --step 10 -o shell.tnsr
     """
@@ -194,17 +197,17 @@ def stress(
     def make(atoms: AtomGroup, **common: Any) -> Measure:
         common |= {"terms": terms, "unit": unit, "volume": volume}
         if spherical:
-            return SphericalStress(atoms, load_forcefield(options), **common)
-        return CauchyStress(atoms, load_forcefield(options), kinetic=kinetic, **common)
+            return SphericalStress(atoms, announced_forcefield(atoms.universe), **common)
+        return CauchyStress(atoms, announced_forcefield(atoms.universe), kinetic=kinetic, **common)
 
     _measure_and_write(make, options)
 
 
 def _reference(atoms: AtomGroup, fit: dict[str, Any], options: dict[str, Any]) -> AtomGroup | None:
     path, frame, universe = options["reference"], options["ref_frame"], atoms.universe
-    two_structures = len(options["trajectory"]) == 1 and len(universe.trajectory) == 1
+    two_structures = len(options["files"]) == 2 and len(universe.trajectory) == 1
     if path is None and frame is None and two_structures and not fit["lag"]:
-        path = options["topology"] if trajectory_of(open_structure(options["topology"]).atoms) else None
+        path = universe.filename if trajectory_of(load(universe.filename).atoms) else None
     if frame is not None:
         fit["ref_frame"] = frame
     if path is None:
@@ -213,7 +216,7 @@ def _reference(atoms: AtomGroup, fit: dict[str, Any], options: dict[str, Any]) -
         )
         return None
     click.echo(f"Reference: {path}.")
-    reference = open_structure(path)
+    reference = load(path)
     return (
         reference
         if len(reference.atoms) == len(universe.atoms)
@@ -268,7 +271,7 @@ def strain(kind: str | float, **options: Any) -> None:
 
     def make(atoms: AtomGroup, **common: Any) -> Measure:
         if fit["cutoff"] is None and (options["forcefield"] or options["settings"]):
-            common["forcefield"] = load_forcefield(options)
+            common["forcefield"] = announced_forcefield(atoms.universe)
         reference = _reference(atoms, fit, options)
         if kind == "gradient":
             return DeformationGradient(atoms, reference, **fit, **common)

@@ -6,9 +6,10 @@ from typing import Any
 
 import click
 
+from ..engines.loading import load
 from ..field import read
 from ..field.reading import is_store
-from .loading import INPUT, open_structure
+from .loading import INPUT
 from .measures import SCALARS
 from .paths import refuse_conflicts
 
@@ -43,7 +44,7 @@ def view(
     refuse_conflicts([result, topology, *trajectory], [output])
     if sum(bool(options[name]) for name in ("scalar", "normal", "component")) > 1:
         raise click.UsageError("give only one of --scalar, --normal and --component")
-    atoms = open_structure(topology, trajectory).select_atoms(options["select"])
+    atoms = load(topology, *trajectory).select_atoms(options["select"])
     field = read(result, atoms, options["name"], unit=options["unit"])
     if options["start"] or options["step"]:
         if is_store(result):

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 SPHERICAL = ("lateral", "shear", "radial")
 TENSOR_COMPONENTS = tuple(a + b for a in "xyz" for b in "xyz")
-_VON_MISES_KINDS = {"stress": "stress", "virial": "stress"} | dict.fromkeys(
+_VON_MISES_KINDS = dict.fromkeys(("stress", "virial", "pressure"), "stress") | dict.fromkeys(
     ("strain", "stretch", "gradient"), "strain"
 )
 

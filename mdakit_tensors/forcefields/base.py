@@ -1,19 +1,25 @@
 """The interface of a force field: positions and box in; energy, virial and forces out."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Mapping
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any, ClassVar, NamedTuple, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..io.boxes import as_box
-from ..io.text import FilePath
 from ..kernels.box import Configuration, as_points
 from ..kernels.jit import Array
 from ..units import energy_factor
+from .calculator import Calculator
+from .dynamics import Dynamics
+from .motion import Motion
+from .sites import Sites
+from .tail import Tail
 
 Terms = str | Iterable[str] | None
+Loader = Callable[..., "ForceField"]
+AnyLoader = TypeVar("AnyLoader", bound=Loader)
 
 _FULL_TENSOR = np.array([[0, 3, 4], [3, 1, 5], [4, 5, 2]])
 
@@ -31,120 +37,25 @@ class Evaluation(NamedTuple):
     forces: Array
 
 
-class Interactions(NamedTuple):
-    """Forces on a calculator's atoms, one entry for each atom of each term, ordered by row."""
-
-    rows: Array
-    others: Array  # (entries, atoms in the term - 1)
-    forces: Array
-    vectors: Array | None  # from the atom to the other one, for a term of two
-
-
-class Calculator(ABC):
-    """Some terms of a force field, ready to be summed for some of its atoms, in kcal/mol and Å."""
-
-    atoms: Array
-    energy: Array
-    virial: Array  # (atoms, 6)
-
-    @abstractmethod
-    def update(self, configuration: Configuration) -> None:
-        """Fill ``energy`` and ``virial``."""
-
-    @abstractmethod
-    def interactions(self, configuration: Configuration) -> Iterator[Interactions]:
-        """Every direct force on the atoms, in blocks of bounded size."""
-
-    def forces(self, configuration: Configuration) -> Array:
-        """The total force on each atom."""
-        return self._summed(self.interactions(configuration))
-
-    def _summed(self, blocks: Iterable[Interactions]) -> Array:
-        total = np.zeros((len(self.atoms), 3))
-        for block in blocks:
-            for axis in range(3):
-                total[:, axis] += np.bincount(block.rows, block.forces[:, axis], len(total))
-        return total
-
-
 class ForceField(ABC):
     """The interactions of a set of atoms. Make one with a ``from_…`` method, or use :class:`SOP`."""
 
     n_atoms: int
     bonds: Array  # (bonds, 2): what holds molecules together
     default_axes: tuple[bool, ...]  # periodic, if the trajectory is and the user does not say
-    sites: Any = None  # a sparse matrix of each atom's weight in the position of each virtual site
+    sites: Sites | None = None
+    tail: Tail | None = None
+    dynamics = Dynamics()
     terms: ClassVar[tuple[str, ...]]
     term_sets: ClassVar[Mapping[str, tuple[str, ...]]] = {}
 
-    @staticmethod
-    def from_lammps(data: FilePath, script: FilePath | None = None, **settings: Any) -> "ForceField":
-        """The force field of a LAMMPS run in real units. Atoms are in the order of their IDs.
-
-        Parameters
-        ----------
-        data
-            The data file.
-        script
-            The input script, which is read and never run.
-        **settings
-            Commands that replace or add to the script's, as in ``pair_style="lj/cut 10"``,
-            ``special_bonds="charmm"`` or ``pair_coeff=["1 2 0.1 3.2"]``. Also ``cmap`` (the grid
-            file), ``mix``, and ``variables`` (a dict, as for ``lmp -var``).
-        """
-        from .lammps import load
-
-        return load(data, script, settings)
-
-    @staticmethod
-    def from_openmm(system: Any, *, ignore: Any = ()) -> "ForceField":
-        """The force field of an OpenMM System, or of its XML file.
-
-        A force that cannot be translated is an error, unless ``ignore`` lists its class, its name
-        or its index in the System.
-        """
-        from .openmm_system import translate
-
-        return translate(system, ignore)
-
-    @staticmethod
-    def from_amber(prmtop: FilePath, **settings: Any) -> "ForceField":
-        """The force field of an AMBER topology, with every bond flexible.
-
-        By default it has PME with a 10 Å cutoff if the file has a box, and no cutoff otherwise.
-
-        Parameters
-        ----------
-        **settings
-            ``method`` ("pme", "reaction-field" or "none"), ``cutoff`` and ``switch`` (where the
-            Lennard-Jones switch starts) in Å, PME's ``tolerance`` (5e-4), and ``ignore`` as for
-            :meth:`from_openmm`. Any others go to OpenMM's ``createSystem``.
-        """
-        from .openmm_files import load_amber
-
-        return load_amber(prmtop, settings)
-
-    @staticmethod
-    def from_charmm(psf: FilePath, *parameter_files: FilePath, **settings: Any) -> "ForceField":
-        """The force field of a CHARMM or NAMD run, with every bond flexible.
-
-        By default it has PME, and a Lennard-Jones energy switch from 10 to 12 Å. The settings are
-        those of :meth:`from_amber`.
-        """
-        from .openmm_files import load_charmm
-
-        return load_charmm(psf, parameter_files, settings)
-
-    @staticmethod
-    def from_gromacs(top: FilePath, **settings: Any) -> "ForceField":
-        """The force field of a GROMACS topology, with every bond flexible.
-
-        By default it has PME with a 10 Å cutoff. The settings are those of :meth:`from_amber`, with
-        ``include_dir`` (the folder of the force fields) and ``defines`` (a dict).
-        """
-        from .openmm_files import load_gromacs
-
-        return load_gromacs(top, settings)
+    # The engines add these, since a force field knows none of them.
+    of: ClassVar[Loader]
+    from_amber: ClassVar[Loader]
+    from_charmm: ClassVar[Loader]
+    from_gromacs: ClassVar[Loader]
+    from_lammps: ClassVar[Loader]
+    from_openmm: ClassVar[Loader]
 
     @abstractmethod
     def calculator(self, atoms: Array, terms: frozenset[str], threads: int) -> Calculator:
@@ -170,6 +81,11 @@ class ForceField(ABC):
     def check(self, configuration: Configuration, terms: frozenset[str]) -> None:  # noqa: B027
         """Raise if these terms cannot be summed in this frame, and warn if it looks like a mistake."""
 
+    @property
+    def present_terms(self) -> frozenset[str]:
+        """The terms that it has any of."""
+        return frozenset(self.terms)
+
     def many_body_terms(self, terms: frozenset[str]) -> list[str]:
         """Those of the terms that are not sums of direct forces between pairs."""
         return []
@@ -182,6 +98,9 @@ class ForceField(ABC):
         self, positions: ArrayLike, box: ArrayLike | None = None, *, terms: Terms = None, unit: str = "kJ/mol"
     ) -> Evaluation:
         """Per-atom energy, virial and force for one set of coordinates.
+
+        Virtual sites have handed their forces on. Constraint forces, which depend on the motion, are
+        no part of it: the analyses add them.
 
         Parameters
         ----------
@@ -199,13 +118,26 @@ class ForceField(ABC):
         if positions.shape != (self.n_atoms, 3):
             raise ValueError(f"expected positions of shape ({self.n_atoms}, 3), not {positions.shape}")
         configuration = Configuration(as_points(positions), as_box(box))
-        calculator = self.calculator(np.arange(self.n_atoms), self.select_terms(terms), 1)
-        calculator.update(configuration)
-        forces = calculator.forces(configuration)
-        if self.sites is not None:  # a site hands its force to the atoms that place it
-            forces = np.where(self.sites.sum(axis=1)[:, None] != 0, 0.0, forces) + self.sites.T @ forces
-        return Evaluation(
-            factor * calculator.energy,
-            factor * full_tensors(calculator.virial),
-            factor * forces,
-        )
+        atoms, chosen = np.arange(self.n_atoms), self.select_terms(terms)
+        calculator = self.calculator(atoms, chosen, 1)
+        forces = calculator.updated_forces(configuration)
+        energy, virial = calculator.energy, calculator.virial
+        if self.sites is not None:
+            if "constraint" in chosen and not self.sites.are_linear:
+                every = frozenset(self.terms)
+                total = (
+                    forces
+                    if chosen == every
+                    else self.calculator(atoms, every, 1).updated_forces(configuration)
+                )
+                handing_on = Motion(Dynamics(), self.sites, self.n_atoms, atoms, 1)
+                handing_on.update(configuration, total, None)
+                virial += handing_on.virial()
+            self.sites.hand_on(configuration, forces)
+        return Evaluation(factor * energy, factor * full_tensors(virial), factor * forces)
+
+
+def loader(function: AnyLoader) -> AnyLoader:
+    """Make a function a static method of ForceField."""
+    setattr(ForceField, function.__name__, staticmethod(function))
+    return function

@@ -2,14 +2,14 @@
 
 import math
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial
 from scipy import fft, special
 
 from ..kernels import pme as kernels
-from ..kernels.box import Box, Configuration, box_volume, periodic_axes
+from ..kernels.box import OPEN, Box, Configuration, box_volume, periodic_axes
 from ..kernels.jit import Array
 from ..kernels.listed import SHARE_COLUMNS
 from ..kernels.threads import spread
@@ -28,7 +28,8 @@ class Ewald:
     order: int
     spacing: float  # at most, in Å
     mesh: tuple[int, ...] | None = None  # if it is fixed
-    own: bool = True  # or OpenMM's
+    own: bool = True  # or an engine's, whose errors are then reproduced
+    shifted: bool = False  # whether the energy of a pair is 0 at the cutoff
 
     @classmethod
     def for_tolerance(cls, tolerance: float, cutoff: float, beta: float | None = None) -> Self:
@@ -75,6 +76,7 @@ class Ewald:
         negligible = max(1e-3 * self.tolerance if self.own else 1e-9, 2e-14) * self.beta
         count = min(int(np.argmax(np.abs(series.coef) < negligible)) + 1, 40)
         value = series.truncate(count + count % 2).convert(kind=Polynomial)
+        value += self.shifted * math.erfc(self.beta * cutoff) / cutoff
         slope = np.append(value.deriv().coef, 0.0) * (4 / cutoff**2)
         return np.ascontiguousarray(np.column_stack([value.coef, slope])[::-1])
 
@@ -87,10 +89,15 @@ def require_box(box: Box) -> None:
         )
 
 
+def _splines(count: int, order: int, with_slopes: bool) -> kernels.Splines:
+    weights, slopes = np.empty((count, 3, order)), np.empty((count * with_slopes, 3, order))
+    return kernels.Splines(np.empty((count, 3), np.int64), weights, slopes)
+
+
 def _spline_moduli(size: int, order: int) -> Array:
-    weights, slopes = np.empty((2, order))
-    kernels.spline_weights(0.0, weights, slopes)
-    moduli = np.abs(fft.fft(weights, size)) ** 2
+    at_origin = _splines(1, order, False)
+    kernels.place_atoms(0, 1, np.zeros((1, 4)), OPEN, np.ones(3, np.int64), at_origin)
+    moduli = np.abs(fft.fft(at_origin.weights[0, 0], size)) ** 2
     # A spline of odd order vanishes at the highest frequency.
     return (
         np.where(moduli < 1e-7, 0.5 * (np.roll(moduli, 1) + np.roll(moduli, -1)), moduli)
@@ -102,10 +109,9 @@ def _spline_moduli(size: int, order: int) -> Array:
 class ReciprocalSum:
     """The part of an Ewald sum that the pairs within the cutoff leave out."""
 
-    def __init__(self, settings: Ewald, charges: Array, atoms: Array, threads: int) -> None:
+    def __init__(self, settings: Ewald, charges: Array, atoms: Array, threads: int, forces: bool) -> None:
         self._settings, self._charges, self._atoms, self._threads = settings, charges, atoms, threads
-        count = len(charges)
-        self._splines = kernels.Splines(np.empty((count, 3), np.int64), np.empty((count, 3, settings.order)))
+        self._splines = _splines(len(charges), settings.order, forces)
         self._box = b""
         self._shape: tuple[int, ...] = ()
         self._kernels = self._fields = self._mesh = np.empty(0)
@@ -152,8 +158,8 @@ class ReciprocalSum:
         # Every charge acts on every other, so one that is nowhere leaves them all undefined.
         return factor if np.isfinite(points).all() else factor * np.nan
 
-    def add_to(self, sums: Array, configuration: Configuration) -> None:
-        """Add each atom's energy and virial to the first seven columns."""
+    def add_to(self, sums: Array, forces: Array, configuration: Configuration) -> None:
+        """Add each atom's energy and virial to the first seven columns, and its force if that is wanted."""
         factor, shape = self._structure_factor(configuration), self._shape
         fields, threads = np.empty((7, *shape)), self._threads
 
@@ -169,29 +175,14 @@ class ReciprocalSum:
         large = factor.size > 10_000
         spread(transform, 7, threads if large else 1, grain=1)
         spread(interleave, shape[0], threads if large else 1, grain=4)
-        arguments = self._atoms, 0.5 * self._charges, self._splines, self._fields, sums
+        arguments: tuple[Any, ...] = self._atoms, 0.5 * self._charges, self._splines, self._fields, sums
         spread(kernels.add_fields, len(self._atoms), threads, *arguments)
+        if len(self._splines.slopes):
+            mesh = fields[0], configuration.box.to_fractions * shape
+            arguments = self._atoms, self._charges, self._splines, mesh, forces
+            spread(kernels.add_mesh_forces, len(self._atoms), threads, *arguments)
         beta, charges = self._settings.beta, self._charges[self._atoms]
         # A net charge sits in a uniform background, whose energy is inversely as the volume.
         background = charges * (-np.pi * self._charges.sum() / (2 * beta**2 * box_volume(configuration.box)))
         sums[:, 0] += background - beta / math.sqrt(math.pi) * charges**2
         sums[:, 1:4] -= background[:, None]
-
-    def forces(self, configuration: Configuration) -> Array:
-        factor, shape = self._structure_factor(configuration), self._shape
-        potential = fft.irfftn(self._kernels[0] * factor, shape, norm="forward")
-        order, box = self._settings.order, configuration.box
-        places = np.nan_to_num(configuration.points[self._atoms, :3] @ box.to_fractions) % 1 * shape
-        gradients, weights, slopes = np.empty((len(places), 3)), *np.empty((2, 3, order))
-        for gradient, place in zip(gradients, places, strict=True):
-            for axis in range(3):
-                kernels.spline_weights(place[axis] % 1, weights[axis], slopes[axis])
-            reach = (place.astype(np.int64)[:, None] + np.arange(order)) % np.array(shape)[:, None]
-            values = potential[reach[0][:, None, None], reach[1][:, None], reach[2]]
-            along_z, slope_z = values @ weights[2], values @ slopes[2]
-            gradient[:] = (
-                slopes[0] @ along_z @ weights[1],
-                weights[0] @ along_z @ slopes[1],
-                weights[0] @ slope_z @ weights[1],
-            )
-        return -self._charges[self._atoms, None] * ((gradients * shape) @ box.to_fractions.T)

@@ -19,7 +19,9 @@ from ..kernels.jit import Array, Pinned
 from ..kernels.neighbors import NO_PARTNERS, Partners, both_ways, entries_of, make_scratch, pair_blocks
 from ..kernels.quads import Interleaved, interleave, lane_limits, quad_scratch, whole_quads
 from ..kernels.threads import spread
-from .base import Calculator, ForceField, Interactions
+from .base import ForceField
+from .calculator import Calculator, Interactions
+from .dynamics import Dynamics
 from .sop_builder import build_topology
 
 
@@ -63,7 +65,7 @@ class SOP(ForceField):
 
     Its terms are "covalent", "native" and "repulsive". The constants keep SOP-GPU's names and
     units: ``kspring_cov`` (20 kcal/(mol Å²)), ``R_limit`` (2 Å), ``a`` (3.8 Å), ``el`` (1 kcal/mol)
-    and ``pairs_cutoff`` (20 Å).
+    and ``pairs_cutoff`` (20 Å). ``temperature``, in K, is for the kinetic term of frames with no velocities.
 
     Examples
     --------
@@ -77,15 +79,21 @@ class SOP(ForceField):
     term_sets = {"bonded": ("covalent",), "nonbonded": ("native", "repulsive")}  # noqa: RUF012
     default_axes = (False, False, False)
 
-    def __init__(self, topology: SOPTopology, **constants: float) -> None:
+    def __init__(
+        self, topology: SOPTopology, *, temperature: float | None = None, **constants: float
+    ) -> None:
         if unknown := constants.keys() - CONSTANT_NAMES:
             raise TypeError(f"unknown SOP constant {min(unknown)!r}; choose from {', '.join(CONSTANT_NAMES)}")
+        if temperature is not None:
+            if not (isinstance(temperature, Real) and 0 <= temperature < math.inf):
+                raise ValueError(f"temperature must be a number of K, not {temperature!r}")
+            self.dynamics = Dynamics(temperature=float(temperature))
         self.topology = topology
         self.constants = Constants(**constants)
         self.n_atoms, self.bonds = len(topology.labels), topology.bonds
 
     @classmethod
-    def from_file(cls, path: FilePath, **constants: float) -> Self:
+    def from_file(cls, path: FilePath, **constants: Any) -> Self:
         """Read a SOP ``.top`` file. The file holds no constants: pass any that are not the default."""
         return cls(read_sop_top(path), **constants)
 
@@ -125,7 +133,9 @@ class SOP(ForceField):
 
     def with_pairs(self, pairs: Array) -> Self:
         """The same model with this fixed list of repulsive candidates."""
-        return type(self)(replace(self.topology, pairs=pairs), **vars(self.constants))
+        model = type(self)(replace(self.topology, pairs=pairs), **vars(self.constants))
+        model.dynamics = self.dynamics
+        return model
 
     def __repr__(self) -> str:
         top = self.topology

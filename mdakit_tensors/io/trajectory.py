@@ -1,8 +1,8 @@
 """What this package reads from an MDAnalysis trajectory."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 from MDAnalysis.coordinates import LAMMPS
@@ -11,6 +11,8 @@ from ..kernels.jit import Array
 
 # Keys of Timestep.data under which this package's own readers keep what MDAnalysis cannot.
 EXACT_POSITIONS, EXACT_BOX, PERIODIC_AXES = "exact_positions", "exact_box", "periodic_axes"
+
+Taken = TypeVar("Taken")
 
 
 @contextmanager
@@ -33,6 +35,21 @@ def read_frame(trajectory: Any, frame: int) -> Any:
         raise OSError(f"cannot read frame {frame} of {trajectory.filename}: {cause}") from error
 
 
+def first_frames(trajectory: Any, count: int, take: Callable[[Any], Taken]) -> list[Taken]:
+    """Something from each of the first frames. The present frame is left as it stands, edits included."""
+    if len(trajectory) == 1:
+        return [take(trajectory.ts)]
+    present = trajectory.ts.copy()
+    with returning_to_frame(trajectory):
+        frames = (read_frame(trajectory, frame) for frame in range(min(count, len(trajectory))))
+        taken = [take(ts) for ts in frames if ts.has_positions]
+    for name in ("positions", "velocities"):
+        if getattr(present, f"has_{name}"):
+            setattr(trajectory.ts, name, getattr(present, name))
+    trajectory.ts.dimensions = present.dimensions
+    return taken
+
+
 def trajectory_of(atoms: Any) -> Any | None:
     """The atoms' trajectory, or None if their Universe has no coordinates."""
     return getattr(atoms.universe, "_trajectory", None)
@@ -41,6 +58,13 @@ def trajectory_of(atoms: Any) -> Any | None:
 def has_native_velocities(trajectory: Any) -> bool:
     """Whether it has MDAnalysis's reader of LAMMPS dumps, which does not convert them to Å/ps."""
     return any(isinstance(one, LAMMPS.DumpReader) for one in getattr(trajectory, "readers", [trajectory]))
+
+
+def velocities_of(trajectory: Any, indices: Array) -> Array | None:
+    """These atoms' velocities in the present frame, in Å/ps; None if it has none in known units."""
+    if not trajectory.ts.has_velocities or has_native_velocities(trajectory):
+        return None
+    return trajectory.ts.velocities.take(indices, axis=0).astype(np.float64)
 
 
 def positions_of(ts: Any) -> Array:

@@ -25,6 +25,7 @@ class Configuration(NamedTuple):
     box: Box
 
 
+_DECIMAL_STEPS = (0.1, 0.01, 0.001)
 OPEN = Box(np.zeros((3, 3)), np.zeros((3, 3)), False)
 
 
@@ -108,12 +109,28 @@ def as_points(positions: Array) -> Array:
     return points
 
 
+def rounding_of(points: Array) -> float:
+    """The decimal step in Å to which a file rounded these positions, or 0 if there is none."""
+    sample = points[:: 1 + len(points) // 64, :3]
+    with np.errstate(invalid="ignore"):
+        misses = [np.abs(sample / step - np.rint(sample / step)).mean() for step in _DECIMAL_STEPS]
+    return next((step for step, miss in zip(_DECIMAL_STEPS, misses, strict=True) if miss < 0.05), 0.0)
+
+
 @kernel
 def shorten(vectors: Array, box: Box) -> None:
     """Replace each row by its nearest image."""
     for k in range(len(vectors)):
         v = nearest_image((vectors[k, 0], vectors[k, 1], vectors[k, 2]), box)
         vectors[k, 0], vectors[k, 1], vectors[k, 2] = v
+
+
+def pair_vectors(configuration: Configuration, pairs: Array) -> Array:
+    """The shortest vector from the first atom of each pair to the second."""
+    with np.errstate(invalid="ignore"):
+        vectors = configuration.points[pairs[:, 1], :3] - configuration.points[pairs[:, 0], :3]
+    shorten(vectors, configuration.box)
+    return vectors
 
 
 @kernel

@@ -213,6 +213,15 @@ def entries_of(partners: Partners, atoms: Array) -> tuple[Array, Array]:
     return rows, np.arange(len(rows)) + (partners.first[atoms] - np.cumsum(counts) + counts)[rows]
 
 
+def places_of(listed: Array, atoms: Array, n_atoms: int) -> Partners:
+    """For each of these atoms, the places where it stands in a list of atoms."""
+    first = np.concatenate([[0], np.cumsum(np.bincount(listed, minlength=n_atoms))])
+    rows, entries = entries_of(Partners(first, listed), atoms)
+    return Partners(
+        np.searchsorted(rows, np.arange(len(atoms) + 1)), np.argsort(listed, kind="stable")[entries]
+    )
+
+
 @kernel
 def _offsets(grid: Grid, atoms: Array, neighbors: Partners, vectors: Array) -> None:
     for row in range(len(atoms)):

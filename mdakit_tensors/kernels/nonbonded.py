@@ -1,4 +1,4 @@
-"""Lennard-Jones and Coulomb interactions, in the forms that LAMMPS and OpenMM give them."""
+"""Lennard-Jones and Coulomb interactions, in the forms that the engines give them."""
 
 from typing import Any, NamedTuple
 
@@ -15,6 +15,7 @@ from .vectors import (
     dot,
     load_vector,
     minus,
+    plus,
     row_of,
     scaled,
     store_vector,
@@ -24,7 +25,7 @@ from .vectors import (
 
 # How an interaction ends. Both kinds have the first three.
 OFF, CUT, CHARMM_SWITCH = range(3)
-FORCE_SWITCH, QUINTIC_SWITCH = 3, 4  # Lennard-Jones
+FORCE_SWITCH, QUINTIC_SWITCH, CUBIC_FORCE_SWITCH = 3, 4, 5  # Lennard-Jones
 FORCE_SHIFT, REACTION_FIELD, EWALD = 3, 4, 5  # Coulomb
 
 _R2, _PER_R, _CHARGES, _SLOPE = range(3 * WIDTH, RECORD, WIDTH)  # places in a pair's record, after r
@@ -64,6 +65,17 @@ def _charmm_switch(r2: Lanes, ending: Ending) -> tuple[Lanes, Lanes]:
 
 
 @inline
+def _cubic_switch(power: int, x: Lanes, ending: Ending) -> tuple[Lanes, Lanes]:
+    """What brings 1/r^power and its force smoothly to 0, at x past the switch's start; and its slope."""
+    inner, outer = ending.inner, ending.outer
+    width, scale = outer - inner, power / outer ** (power + 2)
+    square = scale * ((power + 1) * inner - (power + 4) * outer) / (width * width)
+    cube = scale * ((power + 3) * outer - (power + 1) * inner) / (width * width * width)
+    constant = width * width * width * (square / 3.0 + cube / 4.0 * width) - 1.0 / outer**power
+    return constant - x * x * x * (square / 3.0 + cube / 4.0 * x), -x * x * (square + cube * x)
+
+
+@inline
 def lennard_jones(r2: Lanes, per_r: Lanes, pair: Any, ending: Ending) -> tuple[Lanes, Lanes]:
     """W, and the engine's W′/r. ``pair`` is an entry of the table."""
     a, b, limit, offset = pair
@@ -89,6 +101,13 @@ def lennard_jones(r2: Lanes, per_r: Lanes, pair: Any, ending: Ending) -> tuple[L
         switch = 1.0 + x * x * x * (x * (15.0 - 6.0 * x) - 10.0)
         switch_slope = x * x * (x * (60.0 - 30.0 * x) - 30.0) * per_width * per_r
         energy, slope = energy * switch, slope * switch + energy * switch_slope
+    elif ending.form == CUBIC_FORCE_SWITCH:
+        x = r2 * per_r - ending.inner
+        x = where(x > 0.0, x, 0.0)
+        repulsion, repulsion_slope = _cubic_switch(12, x, ending)
+        attraction, attraction_slope = _cubic_switch(6, x, ending)
+        energy += a * repulsion - b * attraction
+        slope += (a * repulsion_slope - b * attraction_slope) * per_r
     within = r2 < limit
     return where(within, energy, 0.0), where(within, slope, 0.0)
 
@@ -123,7 +142,8 @@ def coulomb(r2: Lanes, per_r: Lanes, charges: Lanes, law: Law) -> tuple[Lanes, L
     elif ending.form == REACTION_FIELD:
         energy += law.field * (r2 - ending.outer * ending.outer) - 1.0 / ending.outer
         slope += 2.0 * law.field
-    within = r2 < ending.outer * ending.outer
+    # A virtual site with no charge may lie on top of another atom.
+    within = r2 < where(abs(charges) > 0.0, ending.outer * ending.outer, 0.0)
     return where(within, charges * energy, 0.0), where(within, charges * slope, 0.0)
 
 
@@ -183,14 +203,16 @@ def nonbonded_sums(
     slot_types: Array,
     scratch: QuadScratch,
     out: Array,
+    forces: Array,
 ) -> None:
-    """Each row's energy and six virial components, in the first columns of ``out``."""
+    """Each row's energy and six virial components, in the first columns of ``out``, and its force."""
     search, records = scratch.search, scratch.pairs
     found, kinds = search.found, search.blocks  # the blocks are free once the search is over
     for row in range(start, stop):
         atom = atoms.rows[row]
         count, home = find(grid, atoms.excluded, atom, search), home_slot(grid, atom)
         energies, virial, table = broadcast(0.0), zero_symmetric(), atoms.table[atoms.types[atom]]
+        force = energies, energies, energies
         for k in range(count, count + -count % WIDTH):
             found[k] = home
         for k in range(count + -count % WIDTH):
@@ -202,11 +224,21 @@ def nonbonded_sums(
                 energies = _add_coulomb(energies, law, records, end)
             for at in range(0, end, RECORD):
                 v = load_vector(records, at)
-                virial = add_outer(virial, scaled(load(records, at + _SLOPE), v), v)
+                pull = scaled(load(records, at + _SLOPE), v)
+                virial, force = add_outer(virial, pull, v), plus(force, pull)
         share, sums = 0.5 if home >= 0 else np.nan, total_symmetric(virial)
         out[row, 0] = share * total(energies)
         for column in range(6):
             out[row, 1 + column] = share * sums[column]
+        for axis in range(3):
+            forces[row, axis] = total(force[axis])
+
+
+@kernel
+def lennard_jones_curve(r: Array, pair: Any, ending: Ending, energies: Array, slopes: Array) -> None:
+    """W and W′/r of one entry of the table, at these distances."""
+    for k in range(len(r)):
+        energies[k], slopes[k] = lennard_jones(r[k] * r[k], 1.0 / r[k], pair, ending)
 
 
 @kernel

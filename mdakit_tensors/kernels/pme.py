@@ -9,7 +9,7 @@ from .box import Box, fractions
 from .jit import Array, inline, kernel
 from .listed import SHARE_COLUMNS
 from .simd import WIDTH, broadcast, load, store
-from .vectors import is_finite, row_of
+from .vectors import dot, is_finite, row_of
 
 
 class Splines(NamedTuple):
@@ -17,28 +17,31 @@ class Splines(NamedTuple):
 
     corners: Array  # (atoms, 3)
     weights: Array  # (atoms, 3, order)
+    slopes: Array  # the weights' derivatives; empty unless forces are wanted
 
 
 @inline
-def _fill_spline(offset: float, weights: Array, order: int) -> None:
+def _raise_degree(offset: float, weights: Array, degree: int) -> None:
+    below, per_degree = 0.0, 1.0 / degree
+    for k in range(degree):
+        here = weights[k] * per_degree
+        weights[k] = (offset + degree - k) * below + (k + 1 - offset) * here
+        below = here
+    weights[degree] = offset * below
+
+
+@inline
+def _fill_spline(offset: float, splines: Splines, atom: int, axis: int) -> None:
+    weights, order = splines.weights[atom, axis], splines.weights.shape[2]
     weights[0] = 1.0
-    for degree in range(1, order):
-        below, per_degree = 0.0, 1.0 / degree
-        for k in range(degree):
-            here = weights[k] * per_degree
-            weights[k] = (offset + degree - k) * below + (k + 1 - offset) * here
-            below = here
-        weights[degree] = offset * below
-
-
-@kernel
-def spline_weights(offset: float, weights: Array, slopes: Array) -> None:
-    """A spline's weights at this offset from a mesh point, and their derivatives."""
-    order = len(weights)
-    _fill_spline(offset, weights, order - 1)
-    for k in range(order):
-        slopes[k] = (weights[k - 1] if k else 0.0) - (weights[k] if k < order - 1 else 0.0)
-    _fill_spline(offset, weights, order)
+    for degree in range(1, order - 1):
+        _raise_degree(offset, weights, degree)
+    if len(splines.slopes):
+        below = 0.0
+        for k in range(order):
+            here = weights[k] if k < order - 1 else 0.0
+            splines.slopes[atom, axis, k], below = below - here, here
+    _raise_degree(offset, weights, order - 1)
 
 
 @kernel
@@ -49,7 +52,7 @@ def place_atoms(start: int, stop: int, points: Array, box: Box, shape: Array, sp
         for axis in range(3):
             place = (s[axis] - math.floor(s[axis])) * shape[axis] if abs(s[axis]) < 1e15 else 0.0
             splines.corners[atom, axis] = int(place) % shape[axis]
-            _fill_spline(place - int(place), splines.weights[atom, axis], splines.weights.shape[2])
+            _fill_spline(place - int(place), splines, atom, axis)
 
 
 @inline
@@ -104,3 +107,40 @@ def add_fields(
         at = SHARE_COLUMNS * row
         store(out, at, load(out, at) + factors[atom] * low)
         store(out, at + WIDTH, load(out, at + WIDTH) + factors[atom] * high)
+
+
+@kernel
+def add_mesh_forces(
+    start: int,
+    stop: int,
+    atoms: Array,
+    charges: Array,
+    splines: Splines,
+    mesh: tuple[Array, Array],
+    out: Array,
+) -> None:
+    """Add to each row its atom's force. ``mesh`` is the potential, and mesh points per Å along each axis."""
+    potential, per_length = mesh
+    (nx, ny, nz), order = potential.shape, splines.weights.shape[2]
+    for row in range(start, stop):
+        atom = atoms[row]
+        weights, slopes, corner = splines.weights[atom], splines.slopes[atom], splines.corners[atom]
+        along_x = along_y = along_z = 0.0
+        for a in range(order):
+            x = _wrapped(corner[0] + a, nx)
+            plane = plane_y = plane_z = 0.0
+            for b in range(order):
+                y = _wrapped(corner[1] + b, ny)
+                line = line_z = 0.0
+                for c in range(order):
+                    value = potential[x, y, _wrapped(corner[2] + c, nz)]
+                    line += weights[2, uint64(c)] * value
+                    line_z += slopes[2, uint64(c)] * value
+                plane += weights[1, uint64(b)] * line
+                plane_y += slopes[1, uint64(b)] * line
+                plane_z += weights[1, uint64(b)] * line_z
+            along_x += slopes[0, uint64(a)] * plane
+            along_y += weights[0, uint64(a)] * plane_y
+            along_z += weights[0, uint64(a)] * plane_z
+        for axis in range(3):
+            out[row, axis] -= charges[atom] * dot(row_of(per_length, axis), (along_x, along_y, along_z))

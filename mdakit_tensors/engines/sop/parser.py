@@ -8,8 +8,8 @@ from MDAnalysis.core import topologyattrs
 from MDAnalysis.core.topology import Topology
 from MDAnalysis.topology.base import TopologyReaderBase
 
-from ..io.sop_top import is_sop_top
-from .sop import SOP
+from ...forcefields.sop import SOP
+from ...io.sop_top import is_sop_top
 
 
 class SOPBeads(topologyattrs.AtomAttr):
@@ -53,7 +53,7 @@ class SOPParser(TopologyReaderBase):
         )
 
 
-def model_of(universe: Universe) -> SOP | None:
+def parsed_model(universe: Universe) -> SOP | None:
     """The model that the Universe's topology file brought, if any."""
     beads = getattr(universe._topology, SOPBeads.attrname, None)
     return None if beads is None else beads.model

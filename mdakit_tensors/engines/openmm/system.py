@@ -1,17 +1,24 @@
 """A force field from an OpenMM System."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
 
-from ..extras import require
-from ..io.text import open_text
-from ..kernels.jit import Array
-from .molecular import MolecularForceField, TermList, warn_of_omissions
-from .openmm_bonded import TRANSLATORS, UntranslatableError, rows, virtual_sites, with_urey_bradley_in_angles
-from .openmm_nonbonded import no_pairs, standard_pairs, with_custom_lj
+from ...extras import require
+from ...forcefields.constraints import Constraints
+from ...forcefields.dynamics import Dynamics
+from ...forcefields.listed import TermList
+from ...forcefields.molecular import MolecularForceField
+from ...forcefields.nonbonded import Nonbonded
+from ...forcefields.sites import Sites
+from ...forcefields.tail import Tail, tail_of_all_pairs
+from ...io.text import open_text
+from ...kernels.jit import Array
+from ...units import NM
+from .bonded import TRANSLATORS, UntranslatableError, plain, rows, virtual_sites, with_urey_bradley_in_angles
+from .nonbonded import no_pairs, standard_pairs, with_custom_lj
 
 
 def _exerts_no_force(kind: str) -> bool:
@@ -36,14 +43,29 @@ def _has_tail(force: Any) -> bool:
     return bool(switch and switch() and force.usesPeriodicBoundaryConditions())
 
 
-def _connections(system: Any, lists: list[TermList], sites: Any) -> Array:
+def _connections(lists: list[TermList], dynamics: Dynamics, sites: Sites | None) -> Array:
     """Whatever holds a molecule together: bonds, constraints, and the placing of virtual sites."""
-    parts = [one.terms.atoms for one in lists if one.name == "bond"]
-    parts.append(rows(system.getConstraintParameters, system.getNumConstraints(), 3)[:, :2].astype(np.int64))
-    return np.concatenate(parts if sites is None else [*parts, np.column_stack(sites.nonzero())])
+    parts = [np.zeros((0, 2), np.int64), *(one.terms.atoms for one in lists if one.name == "bond")]
+    parts += [dynamics.constraints.pairs] if dynamics.constraints else []
+    return np.concatenate(parts if sites is None else [*parts, sites.links])
 
 
-def translate(system: Any, ignore: Any = (), source: str = "OpenMM") -> MolecularForceField:
+def _dynamics(system: Any) -> Dynamics:
+    n, table = system.getNumParticles(), rows(system.getConstraintParameters, system.getNumConstraints(), 3)
+    masses = np.array([plain(system.getParticleMass(k)) for k in range(n)], dtype=np.float64)
+    baths = [force for force in system.getForces() if hasattr(force, "getDefaultTemperature")]
+    kelvins = {plain(force.getDefaultTemperature()) for force in baths}
+    origins = dict.fromkeys(["constraints", "tail", *["temperature"] * (len(kelvins) == 1)], "the System")
+    constraints = Constraints.of(table[:, :2], table[:, 2] * NM, n) or None
+    return Dynamics(
+        masses, constraints, kelvins.pop() if len(kelvins) == 1 else None, half_step=True, origins=origins
+    )
+
+
+def translate(
+    system: Any, ignore: Any = (), source: str = "OpenMM"
+) -> tuple[MolecularForceField, Callable[[Nonbonded], Tail], bool]:
+    """The force field, the rule of its tail, and whether it has one."""
     openmm = require("openmm", "openmm")
     if isinstance(system, str | os.PathLike):
         with open_text(system) as stream:
@@ -76,10 +98,13 @@ def translate(system: Any, ignore: Any = (), source: str = "OpenMM") -> Molecula
             f"To leave that out on purpose, pass ignore={list(refused)!r}"
         )
     sites, lists = virtual_sites(system), with_urey_bradley_in_angles(lists)
-    constraints = system.getNumConstraints()
-    warn_of_omissions(
-        f"{constraints} constraints" if constraints else None,
-        "which the System uses" if any(_has_tail(force) for _, force in forces) else None,
+    dynamics, axes = _dynamics(system), (all(periodic),) * 3
+    bonds = _connections(lists, dynamics, sites)
+    # Where a table holds the Lennard-Jones part, the NonbondedForce's own correction is 0.
+    carriers = [force for _, force in forces if type(force).__name__ == "CustomNonbondedForce"]
+    has_tail = any(map(_has_tail, carriers or [force for _, force in forces]))
+    return (
+        MolecularForceField(source, lists, pairs, bonds, axes, sites, dynamics),
+        tail_of_all_pairs,
+        has_tail,
     )
-    axes = (all(periodic),) * 3
-    return MolecularForceField(source, lists, pairs, _connections(system, lists, sites), axes, sites)

@@ -5,15 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from ..io.lammps_data import DataFile, read_cmap, read_data
-from ..io.lammps_script import Command
-from ..io.text import FilePath, Place, quoted
-from ..kernels import listed
-from ..kernels.jit import Array
-from ..kernels.nonbonded import CHARMM_SWITCH, FORCE_SHIFT, FORCE_SWITCH
-from .lammps_pairs import PairModel, is_on, pair_model, special_weights, type_range
-from .lammps_settings import KINDS, Settings, plain_style, read_settings
-from .molecular import MolecularForceField, TermList, cmap_list, term_list, torsion_list, warn_of_omissions
+from ...forcefields.listed import TermList, cmap_list, term_list, torsion_list
+from ...forcefields.molecular import MolecularForceField
+from ...io.lammps_data import DataFile, read_cmap, read_data
+from ...io.lammps_script import Command
+from ...io.text import FilePath, Place, quoted
+from ...kernels import listed
+from ...kernels.jit import Array
+from ...kernels.nonbonded import CHARMM_SWITCH, CUT, FORCE_SHIFT, FORCE_SWITCH
+from ..options import Options
+from .dynamics import dynamics_of
+from .pairs import PairModel, is_on, pair_model, special_weights, tail_correction, type_range
+from .settings import KINDS, Settings, plain_style, read_settings
 
 # Each style's coefficients.
 _STYLES = {
@@ -156,6 +159,7 @@ def _axes(settings: Settings) -> tuple[bool, ...]:
 
 
 def load(data: FilePath, script: FilePath | None, keywords: dict[str, Any]) -> MolecularForceField:
+    options = Options.taken_from(keywords)
     settings = read_settings(script, keywords)
     content = read_data(data, settings.style("atom"))
     for section in content.unread:
@@ -163,6 +167,16 @@ def load(data: FilePath, script: FilePath | None, keywords: dict[str, Any]) -> M
     _complete(settings, content)
     model = pair_model(content, settings)
     lists = _bonded(content, settings, model) + model.lists
-    warn_of_omissions(settings.constraints, "pair_modify tail" if is_on(settings, "tail") else None)
-    source = f"LAMMPS ({os.path.basename(content.path)})"
-    return MolecularForceField(source, lists, model.nonbonded, content.terms["bond"].atoms, _axes(settings))
+    rests = (_coefficients(kind, content, settings)[:, 1] for kind in ("bond", "angle"))
+    forcefield = MolecularForceField(
+        f"LAMMPS ({os.path.basename(content.path)})",
+        lists,
+        model.nonbonded,
+        content.terms["bond"].atoms,
+        _axes(settings),
+        dynamics=dynamics_of(content, settings, (next(rests), np.radians(next(rests)))),
+    )
+    # The CHARMM styles take pair_modify tail, and do nothing with it.
+    return options.applied_to(
+        forcefield, tail_correction, is_on(settings, "tail") and model.nonbonded.lj.form == CUT
+    )

@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from ..io.lammps_script import Command, beside, command_of, read_script
-from ..io.text import FilePath, Place, quoted
+from ...io.lammps_script import Command, beside, command_of, read_script
+from ...io.text import FilePath, Place, quoted
 
 KINDS = ("pair", "bond", "angle", "dihedral", "improper")
 # The last of each of these commands holds; the others add up.
@@ -31,7 +31,6 @@ _CHANGING_THE_SYSTEM = (
     "labelmap",
 )
 _ACCELERATOR = re.compile(r"/(opt|omp|gpu|intel|kk(/host|/device)?)$")
-_CONSTRAINTS = re.compile(r"shake|rattle|rigid(/.*)?")
 _CHANGING_FIXES = re.compile(
     r"adapt.*|qeq/.*|bond/(create|break|swap|react).*|atom/swap|drude.*|electrode/.*"
 )
@@ -52,7 +51,11 @@ class Settings:
     single: dict[str, Command] = field(default_factory=dict)
     cumulative: list[Command] = field(default_factory=list)
     cmap: Path | None = None
-    constraints: str | None = None
+    script: str | None = None
+    fixes: list[Command] = field(default_factory=list)  # those of the last run
+    groups: list[Command] = field(default_factory=list)
+    masses: list[Command] = field(default_factory=list)
+    timestep: str = "1"  # fs, as written
     has_defaults: bool = False  # whether an absent setting is known to have had LAMMPS's default
     from_restart: bool = False
     restyled: set[str] = field(default_factory=set)  # kinds whose data-file coefficients LAMMPS dropped
@@ -104,10 +107,17 @@ def _from_script(path: FilePath, variables: Mapping[str, Any], has_cmap: bool) -
     settings, external, late = Settings(has_defaults=True), [], []
     has_read = has_run = False
     cmap_fix, jump = "", None
+    fixes: dict[str, Command] = {}
     for command in read_script(path, (*_SINGLE, *_CUMULATIVE, *_CHANGING_THE_SYSTEM), variables):
         name, words, place = command
         _check_unchanged_system(command)
         style = plain_style("".join(words[2:3])) if name == "fix" else ""
+        if style:
+            fixes[words[0]] = command
+        elif name in ("unfix", "clear"):
+            fixes = {key: fix for key, fix in fixes.items() if name == "unfix" and [key] != words}
+        elif name == "run":
+            settings.fixes = list(fixes.values())
         if name in _SINGLE or name in _CUMULATIVE:
             kind = name.removesuffix("_style")
             if jump is not None:
@@ -128,8 +138,10 @@ def _from_script(path: FilePath, variables: Mapping[str, Any], has_cmap: bool) -
             settings.add(command)
         elif style == "cmap":
             settings.cmap, cmap_fix = None if has_cmap else beside("".join(words[3:4]), place), words[0]
-        elif _CONSTRAINTS.fullmatch(style):
-            settings.constraints = f"fix {style}"
+        elif name == "timestep" and words:
+            settings.timestep = words[0]
+        elif name in ("group", "mass"):
+            (settings.groups if name == "group" else settings.masses).append(command)
         elif _EXTERNAL_FORCES.fullmatch(style):
             external.append(f"fix {style}")
         elif name == "unfix" and words == [cmap_fix]:
@@ -137,7 +149,7 @@ def _from_script(path: FilePath, variables: Mapping[str, Any], has_cmap: bool) -
         elif name == "change_box" and "boundary" in words:
             settings.add(Command("boundary", words[words.index("boundary") + 1 :][:3], place))
         elif name == "read_restart":
-            settings.has_defaults, settings.from_restart = False, True
+            settings.has_defaults, settings.from_restart, settings.timestep = False, True, ""
         elif name == "jump":
             jump = place
         elif name == "quit":
@@ -145,6 +157,7 @@ def _from_script(path: FilePath, variables: Mapping[str, Any], has_cmap: bool) -
         elif name == "clear":
             settings, has_read, has_run = Settings(has_defaults=True), False, False
         has_read, has_run = has_read or name == "read_data", has_run or name in ("run", "minimize")
+    settings.script, settings.fixes = os.fspath(path), settings.fixes or list(fixes.values())
     if late:
         warnings.warn(
             f"{late[0].place}: {late[0].name} changes after a run; the last settings are used", stacklevel=4

@@ -5,15 +5,14 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
-from ..kernels import listed
-from ..kernels.jit import Array
-from ..units import KJ_PER_KCAL
-from .molecular import TermList, cmap_list, lj_coefficients, term_list, torsion_list
+from ...forcefields.listed import TermList, cmap_list, cosine_powers_list, pair_keys, term_list, torsion_list
+from ...forcefields.nonbonded import lj_coefficients
+from ...forcefields.sites import Sites, site_table
+from ...kernels import listed, sites
+from ...kernels.jit import Array
+from ...units import KJ, NM
 
-KJ, NM = 1 / KJ_PER_KCAL, 10.0
-_LEAST_SINE = 1e-12
 _PI = re.compile(r"3\.14159\d*")
 _LJ_PAIR = re.compile(r"([\d.e+-]+)\*epsilon\*\(\(sigma/r\)\^12-\(sigma/r\)\^6\)")
 _IMPROPERS = {
@@ -74,7 +73,9 @@ def _harmonic_bonds(force: Any) -> list[TermList]:
 def _harmonic_angles(force: Any) -> list[TermList]:
     table = rows(force.getAngleParameters, force.getNumAngles(), 5)
     return [
-        term_list("angle", listed.ANGLE, table[:, :3], table[:, 4] * KJ / 2, table[:, 3], 0, 0, _LEAST_SINE)
+        term_list(
+            "angle", listed.ANGLE, table[:, :3], table[:, 4] * KJ / 2, table[:, 3], 0, 0, listed.LEAST_SINE
+        )
     ]
 
 
@@ -89,12 +90,8 @@ def _periodic_torsions(force: Any) -> list[TermList]:
 
 
 def _ryckaert_bellemans(force: Any) -> list[TermList]:
-    """A polynomial in cos(φ − 180°) is a sum of cos nφ."""
     table = rows(force.getTorsionParameters, force.getNumTorsions(), 10)
-    powers = [np.polynomial.chebyshev.poly2cheb([0] * n + [(-1) ** n]) for n in range(6)]
-    heights = KJ * table[:, 4:] @ np.array([np.pad(series, (0, 6 - len(series))) for series in powers])
-    torsion, period = np.nonzero(heights)
-    return [term_list("dihedral", listed.TORSION, table[torsion, :4], period, heights[torsion, period], 0, 0)]
+    return [cosine_powers_list(table[:, :4], KJ * table[:, 4:])]
 
 
 def _cmaps(force: Any) -> list[TermList]:
@@ -155,10 +152,6 @@ TRANSLATORS: dict[str, Callable[[Any], list[TermList]]] = {
 }
 
 
-def pair_keys(pairs: Array) -> Array:
-    return np.sort(pairs, axis=1).astype(np.int64) @ np.array([2**32, 1])
-
-
 def with_urey_bradley_in_angles(lists: list[TermList]) -> list[TermList]:
     """OpenMM keeps Urey-Bradley springs among its bonds: those that span an angle and are no arm of one."""
     none = [np.zeros((0, 3), np.int64)]
@@ -179,19 +172,24 @@ def with_urey_bradley_in_angles(lists: list[TermList]) -> list[TermList]:
     return result
 
 
-def virtual_sites(system: Any) -> sparse.csr_array | None:
-    """Each atom's weight in each site. A site at a fixed average of atoms strains just as an atom does."""
-    entries, n = [], system.getNumParticles()
+def virtual_sites(system: Any) -> Sites | None:
+    averages: dict[int, list[list[float]]] = {2: [], 3: []}
+    out_of_plane, n = [], system.getNumParticles()
     for index in filter(system.isVirtualSite, range(n)):
         site = system.getVirtualSite(index)
-        parents = [site.getParticle(k) for k in range(site.getNumParticles())]
-        if not type(site).__name__.endswith("AverageSite") or any(map(system.isVirtualSite, parents)):
-            raise ValueError(
-                f"atom {index} is a virtual site of the kind {type(site).__name__}, whose stress is not "
-                "supported; only averages of two or three atoms are, as in four-site water"
-            )
-        entries += [(site.getWeight(k), index, parent) for k, parent in enumerate(parents)]
-    if not entries:
-        return None
-    weights, sites, atoms = zip(*entries, strict=True)
-    return sparse.csr_array((weights, (sites, atoms)), shape=(n, n))
+        kind, parents = type(site).__name__, [site.getParticle(k) for k in range(site.getNumParticles())]
+        if kind.endswith("AverageSite"):
+            averages[len(parents)].append([index, *parents, *map(site.getWeight, range(1, len(parents)))])
+        elif kind == "OutOfPlaneSite":
+            weights = site.getWeight12(), site.getWeight13(), plain(site.getWeightCross()) / NM
+            out_of_plane.append([index, *parents, *weights])
+        else:
+            raise ValueError(f"atom {index} is a virtual site of the kind {kind}, which is not supported")
+    tables = [
+        site_table(sites.LINEAR, table[:, : size + 1], list(table[:, size + 1 :].T))
+        for size, entries in averages.items()
+        if len(table := np.array(entries))
+    ]
+    if len(table := np.array(out_of_plane)):
+        tables.append(site_table(sites.OUT_OF_PLANE, table[:, :4], (), list(table[:, 4:].T)))
+    return Sites.joined(tables, n)

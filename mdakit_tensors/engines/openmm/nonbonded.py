@@ -6,34 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from ..kernels import listed
-from ..kernels.jit import Array
-from ..kernels.nonbonded import CUT, EWALD, OFF, QUINTIC_SWITCH, REACTION_FIELD, Ending
-from .ewald import Ewald
-from .molecular import MAX_ATOM_TYPES, Nonbonded, TermList, lj_coefficients, term_list
-from .openmm_bonded import (
-    KJ,
-    NM,
-    UntranslatableError,
-    expression_of,
-    pair_keys,
-    plain,
-    rows,
-    unknown_expression,
-)
+from ...forcefields.ewald import Ewald
+from ...forcefields.listed import TermList, pair_keys, term_list
+from ...forcefields.nonbonded import MAX_ATOM_TYPES, NO_ENDING, Nonbonded, lj_coefficients, lj_table
+from ...kernels import listed
+from ...kernels.jit import Array
+from ...kernels.nonbonded import CUT, EWALD, OFF, QUINTIC_SWITCH, REACTION_FIELD, Ending
+from ...units import COULOMB_CONSTANT, KJ, NM
+from .bonded import UntranslatableError, expression_of, plain, rows, unknown_expression
 
-_COULOMB_CONSTANT = 138.93545764438198 * KJ * NM
 # For each expression with tables, the power to which its repulsive table is raised.
 _TABLES = {
     "(a/r6)^2-b/r6;r6=r^6;a=acoef(type1,type2);b=bcoef(type1,type2)": 2,
     "acoef(type1,type2)/r^12-bcoef(type1,type2)/r^6": 1,
 }
-_OFF = Ending(OFF, 0.0, 0.0)
 
 
 def no_pairs(n_atoms: int) -> Nonbonded:
     types, table = np.zeros(n_atoms, np.int64), np.zeros((1, 1, 4))
-    return Nonbonded(np.zeros(n_atoms), types, table, np.zeros((0, 2), np.int64), _OFF, _OFF)
+    return Nonbonded(np.zeros(n_atoms), types, table, np.zeros((0, 2), np.int64), NO_ENDING, NO_ENDING)
 
 
 def _lj_ending(force: Any) -> Ending:
@@ -51,10 +42,6 @@ def _kinds(parameters: Array) -> tuple[Array, Array]:
     if len(kinds) > MAX_ATOM_TYPES:
         raise UntranslatableError(f"it has more than {MAX_ATOM_TYPES} Lennard-Jones types")
     return kinds, types.ravel().astype(np.int64)
-
-
-def _table(a: Array, b: Array, ending: Ending) -> Array:
-    return np.ascontiguousarray(np.stack([a, b, np.full_like(a, ending.outer**2), np.zeros_like(a)], axis=-1))
 
 
 def _electrostatics(force: Any, cutoff: float) -> tuple[Ending, float, Ewald | None]:
@@ -94,14 +81,14 @@ def standard_pairs(force: Any) -> tuple[Nonbonded, list[TermList]]:
     pairs, (products, sigma, epsilon) = exceptions[:, :2].astype(np.int64), exceptions[:, 2:].T
     charged, sized = products != 0, epsilon != 0
     lists = [
-        term_list("coulomb", listed.PAIR, pairs[charged], 0, 0, _COULOMB_CONSTANT * products[charged], 0, 0),
+        term_list("coulomb", listed.PAIR, pairs[charged], 0, 0, COULOMB_CONSTANT * products[charged], 0, 0),
         term_list(
             "lj", listed.PAIR, pairs[sized], *lj_coefficients(KJ * epsilon[sized], NM * sigma[sized]), 0, 0, 0
         ),
     ]
-    charges = particles[:, 0] * math.sqrt(_COULOMB_CONSTANT)
+    charges = particles[:, 0] * math.sqrt(COULOMB_CONSTANT)
     return Nonbonded(
-        charges, types, _table(a, b, lj), pairs, lj if a.any() else _OFF, coulomb, field, ewald
+        charges, types, lj_table(a, b, lj.outer), pairs, lj if a.any() else NO_ENDING, coulomb, field, ewald
     ), lists
 
 
@@ -137,5 +124,5 @@ def with_custom_lj(pairs: Nonbonded, force: Any, alone: bool) -> Nonbonded:
     if not alone and not np.array_equal(np.unique(pair_keys(excluded)), np.unique(pair_keys(pairs.excluded))):
         raise UntranslatableError("its exclusions differ from those of the NonbondedForce")
     lj = _lj_ending(force)
-    table = _table(a * KJ * NM**12, b * KJ * NM**6, lj)
+    table = lj_table(a * KJ * NM**12, b * KJ * NM**6, lj.outer)
     return replace(pairs, types=types, table=table, lj=lj, excluded=excluded if alone else pairs.excluded)

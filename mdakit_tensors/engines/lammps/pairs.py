@@ -6,14 +6,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..io.lammps_data import DataFile
-from ..io.text import Place, quoted
-from ..kernels import listed
-from ..kernels.jit import Array
-from ..kernels.nonbonded import CHARMM_SWITCH, CUT, EWALD, FORCE_SHIFT, FORCE_SWITCH, OFF, Ending
-from .ewald import Ewald
-from .lammps_settings import Settings, plain_style
-from .molecular import MAX_ATOM_TYPES, Nonbonded, TermList, bonded_shells, lj_coefficients, term_list
+from ...forcefields.ewald import Ewald
+from ...forcefields.listed import TermList, bonded_shells, term_list
+from ...forcefields.nonbonded import MAX_ATOM_TYPES, Nonbonded, lj_coefficients, lj_table
+from ...forcefields.tail import Tail, beyond, tail_of_all_pairs, type_counts
+from ...io.lammps_data import DataFile
+from ...io.text import Place, quoted
+from ...kernels import listed
+from ...kernels.jit import Array
+from ...kernels.nonbonded import CHARMM_SWITCH, CUT, EWALD, FORCE_SHIFT, FORCE_SWITCH, OFF, Ending
+from .settings import Settings, plain_style
 
 _COULOMB_CONSTANT, _CHARMM_COULOMB_CONSTANT = 332.06371, 332.0716
 
@@ -209,8 +211,7 @@ def pair_model(data: DataFile, settings: Settings) -> PairModel:
     coefficients, types = _coefficients(data, settings, lj, coulomb), data.types - 1
     (a, b), cutoffs = lj_coefficients(coefficients[..., 0], coefficients[..., 1]), coefficients[..., 4]
     shifted = lj.form == CUT and is_on(settings, "shift")
-    per_r6 = np.divide(float(shifted), cutoffs**6, out=np.zeros_like(a), where=cutoffs > 0)
-    table = np.ascontiguousarray(np.stack([a, b, cutoffs**2, (a * per_r6 - b) * per_r6], axis=-1))
+    table = lj_table(a, b, cutoffs, shifted)
     constant = _CHARMM_COULOMB_CONSTANT if lj.form == FORCE_SWITCH else _COULOMB_CONSTANT
     if "dielectric" in settings.single:
         _, words, place = settings.single["dielectric"]
@@ -238,3 +239,12 @@ def pair_model(data: DataFile, settings: Settings) -> PairModel:
     return PairModel(
         nonbonded, lists, np.stack(lj_coefficients(coefficients[..., 2], coefficients[..., 3]), axis=-1)
     )
+
+
+def tail_correction(pairs: Nonbonded) -> Tail:
+    """``pair_modify tail``: all ordered pairs, each beyond its own cutoff."""
+    if pairs.lj.form != CUT:  # LAMMPS has none for these styles, so it was asked for
+        return tail_of_all_pairs(pairs)
+    halves, (a, b, squares, _) = np.outer(*[type_counts(pairs)] * 2) / 2, np.moveaxis(pairs.table, -1, 0)
+    lost = beyond(halves * a, halves * b, np.sqrt(squares))
+    return Tail.shared(pairs, lost.energy, lost.virial)

@@ -1,0 +1,86 @@
+"""What an engine tells ``load`` and ``check``."""
+
+import os
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from MDAnalysis import Universe
+
+from ..forcefields.base import ForceField
+from ..io.text import open_bytes, open_text
+from .record import Record
+
+_HEAD_SIZE = 65536
+# The first bytes of the binary trajectories, at their offsets.
+_TRAJECTORY_MARKS = (
+    (0, (1995).to_bytes(4, "big"), "XTC"),
+    (0, (2023).to_bytes(4, "big"), "XTC"),
+    (0, (1993).to_bytes(4, "big"), "TRR"),
+    (4, b"CORD", "DCD"),
+    (0, b"CDF\x02", "NCDF"),
+)
+
+Files = Mapping[str, Sequence[str]]  # by role; "main" holds the force field
+
+
+@dataclass
+class Head:
+    """The start of a file, by which it is recognised."""
+
+    path: str
+
+    @cached_property
+    def raw(self) -> bytes:
+        if os.path.isdir(self.path):
+            return b""
+        with open_bytes(self.path) as stream:
+            return stream.read(256)
+
+    @cached_property
+    def trajectory_format(self) -> str | None:
+        return next((name for at, mark, name in _TRAJECTORY_MARKS if self.raw[at:].startswith(mark)), None)
+
+    @cached_property
+    def text(self) -> str:
+        """Empty for a binary file."""
+        if not self.raw or self.trajectory_format:
+            return ""
+        with open_text(self.path) as stream:
+            text = stream.read(_HEAD_SIZE).lstrip()
+        return "" if "\0" in text else text
+
+
+def with_trajectories(make: Callable[..., Universe], paths: Sequence[str]) -> Universe:
+    """``make(*trajectories, **options)``, where the options name formats that the files' endings do not."""
+    formats = [Head(path).trajectory_format for path in paths]
+    if len(paths) == 1:
+        return make(paths[0], format=formats[0])
+    return (
+        make([(path, name) if name else path for path, name in zip(paths, formats, strict=True)])
+        if paths
+        else make()
+    )
+
+
+def opened_as(topology_format: str | None) -> Callable[[str, Sequence[str], dict[str, Any]], Universe]:
+    """Open a topology with one of MDAnalysis's parsers."""
+
+    def open_universe(path: str, trajectories: Sequence[str], settings: dict[str, Any]) -> Universe:
+        def make(*files: Any, **options: Any) -> Universe:
+            return Universe(path, *files, topology_format=topology_format, **options)
+
+        return with_trajectories(make, trajectories)
+
+    return open_universe
+
+
+@dataclass(frozen=True)
+class Engine:
+    name: str
+    is_main: Callable[[Head], bool]
+    forcefield: Callable[[Files, dict[str, Any]], ForceField]
+    universe: Callable[[str, Sequence[str], dict[str, Any]], Universe] | None  # None if it names no atoms
+    roles: Mapping[str, Callable[[Head], bool]] = field(default_factory=dict)  # of its other files
+    read_log: Callable[[str], Record] | None = None
