@@ -21,7 +21,7 @@ import mdakit_tensors as mt
         (lambda u: mt.CauchyStress(u.atoms, u.filename), "must be a ForceField"),
         (lambda u: mt.CauchyStress(u.atoms, volume=-1), "positive"),
         (lambda u: mt.CauchyStress(u.atoms, volume=[1, 2]), "76 atoms"),
-        (lambda u: mt.CauchyStress(u.atoms, kinetic=True), "velocities"),
+        (lambda u: mt.CauchyStress(u.atoms, kinetic="warm"), "'thermal'"),
         (lambda u: mt.CauchyStress(u.atoms, pbc=True), "no box"),
         (lambda u: mt.CauchyStress(u.atoms, n_threads=0), "n_threads"),
         (lambda u: mt.CauchyStress(mda.Merge(u.atoms).atoms), "no force field"),

@@ -88,7 +88,7 @@ def test_strain_between_two_structures(tensors, tmp_path):
         ("stress u.top u.dcd -o a.tnsr --normal 1 0 0", ".pdb file"),
         ("energy u.top u.dcd -o a.pdb --terms angle", "unknown term"),
         ("strain u.pdb u.dcd -o a.pdb", "such as --cutoff 8"),
-        ("stress u.dcd u.top -o a.pdb", "give a topology or a structure first"),
+        ("stress u.dcd -o a.pdb", "give a topology or a structure too"),
         ("groups u.top u.dcd --groups u.top --mode DG -o a.pdb", "written as CSV"),
         ("topology u.pdb", "u.top already exists"),
         ("strain u.pdb u.dcd -o a.pdb --cutoff 8 --kind true", "unknown strain kind"),

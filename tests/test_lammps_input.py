@@ -2,6 +2,7 @@
 
 import gzip
 import pickle
+import warnings
 from contextlib import nullcontext
 
 import MDAnalysis as mda
@@ -66,11 +67,11 @@ def test_pairij_coefficients_equal_mixed_ones(tmp_path):
     )
 
 
-def test_a_real_script_loads_with_one_warning():
+def test_a_real_script_loads_with_its_shake_and_no_warning():
     script = datafiles.LAMMPSdata2.replace(".data.bz2", ".in")
-    with pytest.warns(UserWarning, match=r"constraint forces \(fix shake\)") as caught:
+    with warnings.catch_warnings(action="error", category=UserWarning):
         forcefield = mt.ForceField.from_lammps(datafiles.LAMMPSdata2, script)
-    assert len(caught) == 1
+    assert "constraints (ifabp_apo_100mM.in); temperature 300 K" in repr(forcefield)
     universe = mt.lammps_universe(datafiles.LAMMPSdata2, datafiles.LAMMPSdcd2)
     assert (forcefield.n_atoms, len(universe.trajectory)) == (12421, 5)
     assert universe.trajectory[1].time == pytest.approx(0.5)
@@ -144,9 +145,9 @@ def test_a_data_file_that_cannot_be_honoured(tmp_path, old, new, message):
         mt.ForceField.from_lammps(data, script)
 
 
-def test_forces_from_outside_and_the_tail_are_mentioned(tmp_path):
-    data, script = write_system(tmp_path, after="fix pull all addforce 1 0 0\npair_modify tail yes")
-    with pytest.warns(UserWarning, match="fix addforce"), pytest.warns(UserWarning, match="dispersion"):
+def test_forces_from_outside_and_rigid_bodies_are_mentioned(tmp_path):
+    data, script = write_system(tmp_path, after="fix pull all addforce 1 0 0\nfix 2 all rigid molecule")
+    with pytest.warns(UserWarning, match="fix addforce"), pytest.warns(UserWarning, match="fix rigid"):
         mt.ForceField.from_lammps(data, script)
     with pytest.raises(TypeError, match="unknown LAMMPS setting 'cutoff'"):
         mt.ForceField.from_lammps(data, script, cutoff=9)

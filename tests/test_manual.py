@@ -23,9 +23,7 @@ PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob(
 WITH_EXAMPLES = [page for page in PAGES if re.search("```(python|sh)", page.read_text("utf-8"))]
 
 
-@pytest.mark.filterwarnings(
-    "ignore::mdakit_tensors.UndefinedValueWarning", "ignore:the energy and stress leave"
-)
+@pytest.mark.filterwarnings("ignore::mdakit_tensors.UndefinedValueWarning")
 @pytest.mark.parametrize("page", WITH_EXAMPLES, ids=lambda page: page.stem)
 def test_the_examples_run(page, tensors, tmp_path):
     for path in (data.STRUCTURE, data.TOPOLOGY, data.TRAJECTORY):

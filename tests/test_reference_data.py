@@ -1,8 +1,11 @@
 """Real models, and what TensorCalculator wrote for one of them."""
 
+import shutil
+
 import MDAnalysis as mda
 import numpy as np
 import pytest
+from gromacs_runs import assert_adds_up
 from systems import SIX
 
 import mdakit_tensors as mt
@@ -71,3 +74,20 @@ def test_ww_model_is_rebuilt_from_its_structure(reference_data):
     assert (len(built.bonds), len(built.contacts)) == (33, 75)
     for name in ("bonds", "contacts", "bond_lengths", "contact_lengths", "contact_depths"):
         np.testing.assert_allclose(getattr(built, name), getattr(given, name), atol=2e-5)
+
+
+RUNS = "amber99sb charmm27 gromos54a7 virtual_hydrogens martini2_dppc_chol martini3_popc martini3_ubiquitin"
+
+
+@pytest.mark.parametrize("name", RUNS.split())
+def test_runs_of_gromacs_add_up(reference_data, tensors, tmp_path, name):
+    for path in (reference_data / "gromacs" / name).glob("md.*"):
+        shutil.copy(path, tmp_path)  # MDAnalysis writes offsets beside a trajectory
+    universe = assert_adds_up(tmp_path / "md.tpr")
+    universe.atoms.write("md.xtc", frames="all")
+    selection = "protein" if len(universe.select_atoms("protein")) else "not resname W"
+    assert "Warning" not in tensors(
+        "stress", "md.tpr", "md.trr", "--select", selection, "--by", "residues", "-o", "s.csv"
+    )
+    assert np.isfinite(mt.CauchyStress(mda.Universe("md.tpr", "md.xtc").atoms).run().results.stress).all()
+    assert "Everything agrees" in tensors("check", "md.tpr", "md.xtc", "md.edr")

@@ -71,13 +71,11 @@ class _Summer:
 
 @dataclass
 class _Frames:
-    """The frames' sums; and the same after rounding once more, which shows what the file's rounding costs."""
-
     entries: list[int] = field(default_factory=list)  # in the record
     sums: list[_Sums] = field(default_factory=list)
-    shaken: list[_Sums] = field(default_factory=list)
-    forces: list[list[float]] = field(default_factory=list)  # r.m.s.: ours, theirs, difference, rounding
-    quantum: float = 0.0
+    noises: list[_Sums] = field(default_factory=list)  # the changes from rounding the positions once more
+    forces: list[list[float]] = field(default_factory=list)  # r.m.s.: ours, theirs and the difference
+    rounding: float = 0.0
 
 
 def _read_record(log: FilePath) -> Record:
@@ -115,10 +113,16 @@ def _frames_to_check(trajectory: Any, record: Record | None) -> list[int]:
     return _spread_out(frames[_entries(record, times) >= 0])
 
 
+def _less(one: _Sums, other: _Sums) -> _Sums:
+    energies = {term: energy - other.energies[term] for term, energy in one.energies.items()}
+    return _Sums(energies, np.array(_rms(one.forces - other.forces)), one.pressure - other.pressure, 0.0)
+
+
 def _sum_frames(universe: Universe, forcefield: ForceField, record: Record | None) -> _Frames:
     trajectory, summer, found = universe.trajectory, _Summer(forcefield), _Frames()
     random, everything = np.random.default_rng(0), np.arange(forcefield.n_atoms)
-    for frame in _frames_to_check(trajectory, record):
+    frames = _frames_to_check(trajectory, record)
+    for frame in frames:
         ts = read_frame(trajectory, frame)
         entry = 0 if record is None else int(_entries(record, np.array([ts.time]))[0])
         if entry < 0 or not ts.has_positions:
@@ -127,16 +131,16 @@ def _sum_frames(universe: Universe, forcefield: ForceField, record: Record | Non
         now = Configuration(as_points(x), as_box(dimensions_of(ts), forcefield.default_axes))
         if not found.sums:
             forcefield.check(now, frozenset(forcefield.terms))
-        found.quantum = rounding_of(x) or float(np.spacing(np.float32(np.abs(x).mean())))
-        shaken = as_points(x + found.quantum * random.uniform(-0.5, 0.5, x.shape))
-        found.entries.append(entry)
-        found.sums.append(summer(now, velocities))
-        found.shaken.append(summer(Configuration(shaken, now.box), velocities))
+        sums, found.rounding = summer(now, velocities), rounding_of(x)
+        step = found.rounding or float(np.spacing(np.float32(np.abs(x).mean())))
+        for _ in range(0 if record is None else _MOST_FRAMES // len(frames) if found.rounding else 1):
+            shaken = as_points(x + step * random.uniform(-0.5, 0.5, x.shape))
+            found.noises.append(_less(summer(Configuration(shaken, now.box), velocities), sums))
         if ts.has_forces and record is not None:  # other engines' forces may hold those of constraints
-            ours, again, theirs = found.sums[-1].forces, found.shaken[-1].forces, ts.forces.astype(np.float64)
-            found.forces.append([_rms(values) for values in (ours, theirs, ours - theirs, again - ours)])
-        for kept in (found.sums, found.shaken):  # only the totals are needed from here on
-            kept[-1] = kept[-1]._replace(forces=np.zeros(0))
+            theirs = ts.forces.astype(np.float64)
+            found.forces.append([_rms(values) for values in (sums.forces, theirs, sums.forces - theirs)])
+        found.entries.append(entry)
+        found.sums.append(sums._replace(forces=np.zeros(0)))
     return found
 
 
@@ -159,7 +163,7 @@ def _energy_rows(found: _Frames, record: Record | None) -> list[Row]:
         if ours.any() or theirs.any():
             size = max(np.abs(theirs).mean(), scale / (1 if terms is every else 10))
             allowed = max(_ENERGY_TOLERANCE * size, _ENERGY_FLOOR) + _SIGMAS * _rms(
-                summed(found.shaken, terms) - ours
+                summed(found.noises, terms)
             )
             name = "potential" if terms is every else " + ".join(terms)
             rows.append(Row(name, "kJ/mol", ours.mean(), theirs.mean(), _rms(ours - theirs), allowed))
@@ -167,12 +171,13 @@ def _energy_rows(found: _Frames, record: Record | None) -> list[Row]:
 
 
 def _pressure_rows(found: _Frames, record: Record | None, is_pushed: bool) -> list[Row]:
-    ours, shaken = (np.array([one.pressure for one in sums]) for sums in (found.sums, found.shaken))
+    ours = np.array([one.pressure for one in found.sums])
     if record is None or record.pressure is None or is_pushed:
         theirs = None
     else:
         theirs = record.pressure[found.entries]
-    thermal, rounding = _rms([one.thermal_noise for one in found.sums]), _rms(shaken - ours)
+    thermal = _rms([one.thermal_noise for one in found.sums])
+    rounding = _rms([one.pressure for one in found.noises] or 0)
     rows = []
     for name, weights in [
         ("", np.eye(3) / 3),
@@ -198,9 +203,9 @@ def _notes(
     found: _Frames, forcefield: ForceField, record: Record | None, external: Sequence[str]
 ) -> list[str]:
     notes = ["There is no log to compare with: give the run's .edr file."] * (record is None)
-    if found.quantum >= 1e-3:
+    if found.rounding:
         notes.append(
-            f"Positions are rounded to {found.quantum:g} Å, and what is allowed includes that noise."
+            f"Positions are rounded to {found.rounding:g} Å, and what is allowed includes that noise."
         )
     if any(one.thermal_noise > 0 for one in found.sums):
         notes.append("With no velocities the pressure has their thermal mean, and only its mean can agree.")
@@ -250,8 +255,8 @@ def check(universe: Any, log: FilePath | None = None, *, forcefield: ForceField 
     rows = _energy_rows(found, record)
     external = forcefield.dynamics.external or (record.external if record else ())
     if found.forces and not external:
-        ours, theirs, difference, rounding = np.mean(found.forces, axis=0)
-        allowed = _FORCE_TOLERANCE * theirs + _SIGMAS * rounding
+        ours, theirs, difference = np.mean(found.forces, axis=0)
+        allowed = _FORCE_TOLERANCE * theirs + _SIGMAS * _rms([one.forces for one in found.noises])
         rows.append(Row("force, r.m.s.", "kJ/mol/Å", ours, theirs, difference, allowed))
     if any(forcefield.default_axes) and dimensions_of(universe.trajectory.ts) is not None:
         rows += _pressure_rows(found, record, bool(external))

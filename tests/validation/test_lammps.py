@@ -271,3 +271,25 @@ def test_arithmetic_and_continued_lines_are_read_as_lammps_reads_them(start, tmp
     data, script = write_system(tmp_path, "lj/cut 9", "amber", after=f"pair_coeff 1 1 {epsilon} 3.0")
     energy = ours(mt.lammps_universe(data), mt.ForceField.from_lammps(data, script))[0]
     assert_close(energy, start(script).evaluate()[0], 1e-5)
+
+
+@pytest.mark.parametrize(
+    "shake",
+    ["all shake 1e-8 100 0 m 1.0 a 232", "light shake 1e-8 100 0 t 4 5 b 101 a 232"],
+    ids=["by mass", "in a group"],
+)
+def test_the_pressure_with_shake_and_a_tail(start, tmp_path, shake):
+    more = "pair_modify tail yes mix arithmetic\ngroup light molecule 200:3000\ntimestep 1.0\nmass 4 1.05\n"
+    data, script = rhodopsin(tmp_path, "lj/cut/coul/cut 8", f"{more}fix held {shake}\nfix move all nve\n")
+    engine = start(script)
+    engine.run("compute p all pressure thermo_temp\nthermo_style custom step c_p[1] pe\nrun 4 post no")
+    expected = engine.lmp.numpy.extract_compute("p", lammps.LMP_STYLE_GLOBAL, lammps.LMP_TYPE_VECTOR).copy()
+    potential = engine.lmp.get_thermo("pe")
+    engine.run(f"write_dump all custom {tmp_path / 'a.dump'} id xu yu zu vx vy vz modify format float %.14g")
+    atoms = mt.load(tmp_path / "a.dump", script, data).atoms
+    pressure, energy = mt.Pressure(atoms, unit="atm"), mt.AtomicEnergy(atoms, unit="kcal/mol")
+    mt.Together(pressure, energy).run()
+    np.testing.assert_allclose(
+        pressure.results.pressure[0][[0, 1, 2, 0, 0, 1], [0, 1, 2, 1, 2, 2]], expected, atol=1
+    )
+    assert energy.results.energy.sum() == pytest.approx(potential, rel=1e-6)

@@ -30,7 +30,7 @@ TERMS_OF = {
     "CustomNonbondedForce": "lj",
 }
 
-pytestmark = pytest.mark.filterwarnings("ignore:the energy and stress leave out")
+pytestmark = pytest.mark.filterwarnings("ignore:.*holds none of the run's settings")
 
 
 def split_by_term(system, bonds):
@@ -92,9 +92,11 @@ def compare(forcefield, system, x, cell=None, bonds=None, expected_terms=5):
     if cell is not None:
         cell = context.getState().getPeriodicBoxVectors(True)._value * 10
     real = [not system.isVirtualSite(k) for k in range(len(x))]
-    parts = {term: evaluate(x, {group})[:2] for term, group in groups.items()}
+    parts = {term: evaluate(x, {group})[:2] for term, group in groups.items() if term != "tail"}
     assert sum(energy != 0 for energy, _ in parts.values()) >= expected_terms
-    parts[None] = [sum(values) for values in zip(*parts.values(), strict=True)]
+    parts[tuple(term for term in groups if term != "tail")] = [
+        sum(values) for values in zip(*parts.values(), strict=True)
+    ]
     for term, (energy, forces) in parts.items():
         ours = forcefield.evaluate(x, cell, terms=term)
         assert ours.energy.sum() == pytest.approx(energy, rel=1e-5), term
@@ -128,9 +130,9 @@ def test_charmm36_with_pme_and_a_switch():
 def test_amber14_with_four_site_water_constraints_and_a_reaction_field():
     options = {"nonbondedMethod": app.CutoffPeriodic, "nonbondedCutoff": 0.8, "constraints": app.HBonds}
     system, *rest = bundled(BUNDLED / "test.pdb", "amber14-all.xml", "amber14/tip4pew.xml", **options)
-    with pytest.warns(UserWarning, match="constraint forces.*and the long-range dispersion") as caught:
+    with warnings.catch_warnings(action="error", category=UserWarning):
         forcefield = mt.ForceField.from_openmm(system)
-    assert len(caught) == 1
+    assert f"a tail (the System); {system.getNumConstraints()} constraints (the System)" in repr(forcefield)
     compare(forcefield, system, *rest)
 
 
@@ -203,25 +205,18 @@ def test_gromacs_files_with_ryckaert_bellemans_torsions(tmp_path, peptide, rule)
     top.write_text(text)
     reader = app.GromacsTopFile(str(top), unitCellDimensions=peptide.box[:3] / 10 * unit.nanometer)
     system = reader.createSystem(app.PME, 0.9, switchDistance=0.8, **FLEXIBLE)
-    forcefield = mt.ForceField.from_gromacs(top, cutoff=9, switch=8)
+    forcefield = mt.ForceField.from_gromacs(top, cutoff=9, switch=8, constraints="none")
     compare(forcefield, system, peptide.coordinates, np.diag(peptide.box[:3]))
 
 
-@pytest.mark.parametrize(
-    ("old", "new", "message"),
-    [
-        ("[ pairs ]", "[ position_restraints ]", "position_restraints are no part"),
-        ("[ pairs ]", "[ pairs ]\n1 20 1", "will differ from GROMACS's"),
-    ],
-)
-def test_gromacs_features_that_openmm_passes_over(tmp_path, peptide, old, new, message):
-    top = tmp_path / "peptide.top"
+def test_gromacs_features_that_openmm_passes_over(tmp_path, peptide):
+    top, stated = tmp_path / "peptide.top", {"cutoff": 10, "tail": False, "vdw_modifier": "none"}
     peptide.save(str(top))
     with warnings.catch_warnings(action="error", category=UserWarning):
-        mt.ForceField.from_gromacs(top)
-    top.write_text(top.read_text().replace(old, new, 1))
-    with pytest.warns(UserWarning, match=message):
-        mt.ForceField.from_gromacs(top)
+        mt.ForceField.from_gromacs(top, **stated)
+    top.write_text(top.read_text().replace("[ pairs ]", "[ position_restraints ]\n1 1 9 9 9\n[ pairs ]", 1))
+    with pytest.warns(UserWarning, match="position_restraints are no part"):
+        mt.ForceField.from_gromacs(top, **stated)
     top.write_text(top.read_text() + "[ intermolecular_interactions ]\n[ bonds ]\n1 30 6 0.3 100\n")
     with pytest.raises(ValueError, match="intermolecular_interactions"):
         mt.ForceField.from_gromacs(top)
@@ -230,12 +225,14 @@ def test_gromacs_features_that_openmm_passes_over(tmp_path, peptide, old, new, m
 def test_a_gromos_topology():
     reader = app.GromacsTopFile(datafiles.GMX_TOP, includeDir=datafiles.GMX_DIR)
     system = reader.createSystem(**FLEXIBLE)
-    forcefield = mt.ForceField.from_gromacs(datafiles.GMX_TOP, include_dir=datafiles.GMX_DIR, method="none")
+    forcefield = mt.ForceField.from_gromacs(
+        datafiles.GMX_TOP, include_dir=datafiles.GMX_DIR, method="none", constraints="none"
+    )
     compare(forcefield, system, relaxed(system), expected_terms=6)
 
 
 def small_water_box(model):
-    forcefield = app.ForceField("amber14-all.xml", f"amber14/{model}.xml")
+    forcefield = app.ForceField(f"{model}.xml" if model == "tip5p" else f"amber14/{model}.xml")
     modeller = app.Modeller(app.Topology(), [])
     modeller.addSolvent(
         forcefield,
@@ -245,7 +242,9 @@ def small_water_box(model):
     return forcefield, modeller
 
 
-@pytest.mark.parametrize("case", ["protein", "reaction field", "four-site water", "charged"])
+@pytest.mark.parametrize(
+    "case", ["protein", "reaction field", "four-site water", "five-site water", "charged"]
+)
 def test_the_virial_is_the_derivative_of_openmms_energy_under_strain(case):
     if case == "protein":  # no cutoff, so that no pair crosses one
         pdb = app.PDBFile(str(BUNDLED / "test.pdb"))
@@ -255,7 +254,9 @@ def test_the_virial_is_the_derivative_of_openmms_energy_under_strain(case):
         )
         system, cell = app.ForceField("charmm36.xml").createSystem(modeller.topology, **FLEXIBLE), None
     else:
-        forcefield, modeller = small_water_box("tip4pew" if case == "four-site water" else "tip3p")
+        forcefield, modeller = small_water_box(
+            {"four-site water": "tip4pew", "five-site water": "tip5p"}.get(case, "tip3p")
+        )
         method = app.CutoffPeriodic if case == "reaction field" else app.PME
         system = forcefield.createSystem(modeller.topology, method, 0.9, switchDistance=0.7, **FLEXIBLE)
         cell = np.array(modeller.topology.getPeriodicBoxVectors()._value) * 10
@@ -278,6 +279,52 @@ def test_the_virial_is_the_derivative_of_openmms_energy_under_strain(case):
     assert_close(np.triu(virial), derivative, 1e-5)
 
 
+@pytest.mark.parametrize("switch", [None, 0.7])
+def test_the_tail_is_openmms_dispersion_correction(switch):
+    forcefield, modeller = small_water_box("tip3p")
+    system = forcefield.createSystem(modeller.topology, app.PME, 0.9, switchDistance=switch)
+    cell, x = (
+        np.array(modeller.topology.getPeriodicBoxVectors()._value) * 10,
+        np.array(modeller.positions._value) * 10,
+    )
+    ours = mt.ForceField.from_openmm(system).evaluate(x, cell, terms="tail")
+    corrected = reference(system, cell)[1](x)[0]
+    (pairs,) = (force for force in system.getForces() if isinstance(force, openmm.NonbondedForce))
+    pairs.setUseDispersionCorrection(False)
+    expected = corrected - reference(system, cell)[1](x)[0]
+    assert ours.energy.sum() == pytest.approx(expected, rel=1e-6)
+    assert not ours.energy[1::3].any()  # hydrogens have no dispersion
+    # Without a switch, the cutoff's step holds as much again, and exerts no force.
+    assert ours.virial.sum(axis=0)[0, 0] == pytest.approx(-expected * (1 if switch else 2), rel=2e-3)
+
+
+def test_constraint_forces_are_those_of_openmms_leap_frog():
+    forcefield, modeller = small_water_box("tip4pew")
+    system = forcefield.createSystem(modeller.topology, app.PME, 0.9, removeCMMotion=False)
+    integrator = openmm.VerletIntegrator(0.002)
+    integrator.setConstraintTolerance(1e-10)
+    context = openmm.Context(system, integrator, openmm.Platform.getPlatformByName("Reference"))
+    context.setPositions(modeller.positions)
+    context.setVelocitiesToTemperature(300, 1)
+    states = []
+    for steps in (5, 1):
+        integrator.step(steps)
+        states.append(context.getState(getPositions=True, getVelocities=True, getForces=True))
+    x, v, f = (
+        getattr(states[0], f"get{name}")(True)._value for name in ("Positions", "Velocities", "Forces")
+    )
+    universe = mda.Universe.empty(len(x))
+    box = mda.lib.mdamath.triclinic_box(*10 * states[0].getPeriodicBoxVectors(True)._value)
+    universe.load_new(10 * x[None], velocities=10 * v[None], dimensions=box)
+    masses = np.array([system.getParticleMass(k)._value for k in range(len(x))])[:, None]
+    held = np.where(masses > 0, masses * (states[1].getVelocities(True)._value - v) / 0.002 - f, 0)
+    for settings in ({}, {"timestep": 0.002}):
+        ours = mt.ForceField.from_openmm(system, **settings)
+        stress = mt.CauchyStress(universe.atoms, ours, terms="constraint", volume=1, unit="kJ/mol/A^3").run()
+        expected = -np.einsum("mia,mib->mab", x.reshape(-1, 4, 3), held.reshape(-1, 4, 3))
+        assert_close(stress.results.stress.reshape(-1, 4, 3, 3).sum(axis=1), expected, 1e-4)
+
+
 def test_forces_that_cannot_be_translated_are_named():
     implicit = app.AmberPrmtopFile(datafiles.PRM).createSystem(implicitSolvent=app.OBC2)
     with pytest.raises(ValueError, match=r"GBSAOBCForce.*ignore=\['GBSAOBCForce'\]"):
@@ -291,9 +338,10 @@ def test_forces_that_cannot_be_translated_are_named():
     assert mt.ForceField.from_openmm(implicit, ignore=names).n_atoms == 252
     with pytest.raises(ValueError, match="no force 'Typo'"):
         mt.ForceField.from_openmm(implicit, ignore=["Typo"])
-    five_site = bundled(BUNDLED / "tip5p.pdb", "tip5p.xml")[0]
-    with pytest.raises(ValueError, match="OutOfPlaneSite"):
-        mt.ForceField.from_openmm(five_site)
+    implicit.setParticleMass(3, 0)
+    implicit.setVirtualSite(3, openmm.LocalCoordinatesSite([0, 1], [1, 0], [-1, 1], [1, -1], [1, 0, 0]))
+    with pytest.raises(ValueError, match="LocalCoordinatesSite"):
+        mt.ForceField.from_openmm(implicit, ignore=names)
 
 
 def test_bad_settings_and_boxes():
@@ -318,9 +366,11 @@ def test_the_command_picks_its_loader(tensors, tmp_path, peptide):
     peptide.save(str(tmp_path / "frame.gro"), precision=6)
     system = app.AmberPrmtopFile(datafiles.PRM7_ala2).createSystem(app.PME, **FLEXIBLE)
     (tmp_path / "system.xml").write_text(openmm.XmlSerializer.serialize(system))
-    assert "AMBER" in tensors("energy", datafiles.PRM7_ala2, "frame.gro", "-o", "a.tnsr")
-    assert "PME at 10 Å" in tensors("energy", "gromacs.top", "frame.gro", "-o", "b.tnsr")
-    assert "OpenMM" in tensors("energy", "frame.gro", "--forcefield", "system.xml", "-o", "c.tnsr")
+    plain = "--set", "tail=false", "--set", "constraints=none"
+    assert "AMBER" in tensors("energy", datafiles.PRM7_ala2, "frame.gro", *plain, "-o", "a.tnsr")
+    assert "PME at 10 Å" in tensors("energy", "gromacs.top", "frame.gro", *plain, "-o", "b.tnsr")
+    assert "OpenMM" in tensors("energy", "frame.gro", "--forcefield", "system.xml", *plain, "-o", "c.tnsr")
+    assert "OpenMM" in tensors("energy", "system.xml", "frame.gro", "-o", "d.tnsr")
     amber, gromacs, xml = (mt.read(tmp_path / f"{name}.tnsr").values for name in "abc")
     np.testing.assert_array_equal(xml, amber)
     assert_close(gromacs[:, :20], amber[:, :20], 1e-5)

@@ -180,8 +180,8 @@ def load_top(top: FilePath, settings: dict[str, Any]) -> MolecularForceField:
     needed = ["cutoff", "vdw_modifier", "tail", *["epsilon_rf"] * pairs.field_on_excluded]
     if (guessed := [name for name in needed if name not in given]) and pairs.cutoff < np.inf:
         warnings.warn(
-            f"{os.fspath(top)} holds none of the run's settings, so there are guesses for {', '.join(guessed)} "
-            f"in: {pairs}. {USE_TPR}",
+            f"{os.fspath(top)} holds none of the run's settings, so there are guesses for "
+            f"{', '.join(guessed)} in: {pairs}. {USE_TPR}",
             stacklevel=3,
         )
     return request.options.applied_to(forcefield, dispersion_correction, has_tail=False, keeps_stated=True)
