@@ -3,16 +3,18 @@
 from importlib.metadata import version
 
 from . import mechanics
-from .analysis.distributed import DistributedBackend
+from .analysis.deformation_gradient import DeformationGradient
 from .analysis.energy import AtomicEnergy
+from .analysis.finite_strain import FiniteStrain
 from .analysis.finite_stress import FiniteStress
-from .analysis.groups import GroupDeformation, GroupStress, InteractionStress
-from .analysis.per_frame import per_frame
+from .analysis.green_strain import GreenStrain
+from .analysis.group_deformation import GroupDeformation
+from .analysis.group_stress import GroupStress
+from .analysis.interaction_stress import InteractionStress
 from .analysis.pressure import Pressure
-from .analysis.strain import DeformationGradient, FiniteStrain, GreenStrain, Stretch
-from .analysis.stress import CauchyStress, SphericalStress
-from .analysis.together import Together
-from .analysis.undefined import UndefinedValueWarning
+from .analysis.spherical_stress import SphericalStress
+from .analysis.stress import CauchyStress
+from .analysis.stretch import Stretch
 from .engines.checking import check
 from .engines.loading import load
 from .field import Field, read
@@ -22,6 +24,10 @@ from .forcefields.sop_builder import alpha_carbons
 from .io.group_file import read_groups
 from .io.lammps_universe import lammps_universe
 from .io.text import FormatError
+from .running.distributed import DistributedBackend
+from .running.per_frame import per_frame
+from .running.together import Together
+from .running.undefined import UndefinedValueWarning
 
 __version__ = version("mdakit-tensors")
 

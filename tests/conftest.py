@@ -8,6 +8,7 @@ import MDAnalysis as mda
 import peers
 import pytest
 from click.testing import CliRunner
+from distributed import Client, LocalCluster
 
 from mdakit_tensors import data
 from mdakit_tensors.cli.main import main
@@ -73,3 +74,14 @@ def in_ovito():
     peers.installed("ovito")
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
         yield lambda function, *arguments: process.submit(function, *arguments).result()
+
+
+@pytest.fixture(scope="module")
+def client():
+    """A real Dask cluster of two worker processes, on the loopback interface."""
+    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
+        Client(cluster, set_as_default=False) as client,
+    ):
+        yield client

@@ -95,3 +95,21 @@ def random_chain(n=60, seed=0, listed=False, offset=0.0):
     if listed:  # most pairs, some of which repeat a bond or a contact
         chain.pairs = [pair for pair in itertools.combinations(range(n), 2) if random.random() < 0.7]
     return chain
+
+
+def files_in(folder):
+    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
+
+
+def frames_seen(universe):
+    """A list that gets the number of each frame that is read."""
+    seen = []
+    universe.trajectory.add_transformations(lambda ts: seen.append(ts.frame) or ts)
+    return seen
+
+
+def write_frames(path, universe, frames):
+    with mda.Writer(str(path), len(universe.atoms)) as writer:
+        for frame in frames:
+            universe.trajectory[frame]
+            writer.write(universe.atoms)

@@ -13,7 +13,7 @@ import pytest
 from systems import SIX, assert_same_results, random_chain
 
 import mdakit_tensors as mt
-from mdakit_tensors.analysis.processes import worker_pool
+from mdakit_tensors.running.processes import worker_pool
 
 
 def everything(atoms, **options):

@@ -4,26 +4,15 @@ import os
 
 import numpy as np
 import pytest
-from distributed import Client, LocalCluster
 from lammps_files import write_system
 from MDAnalysis import transformations
 from MDAnalysis.analysis.rms import RMSD
 from systems import SIX, assert_close, assert_same_results
 
 import mdakit_tensors as mt
-from mdakit_tensors.analysis import backends
+from mdakit_tensors.running import backends
 
 pytestmark = pytest.mark.xdist_group("cluster")
-
-
-@pytest.fixture(scope="module")
-def client():
-    options = {"host": "127.0.0.1", "dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, **options) as cluster,
-        Client(cluster, set_as_default=False) as client,
-    ):
-        yield client
 
 
 def every_analysis(atoms, **options):

@@ -12,9 +12,9 @@ from lammps_files import dump_text, write_system
 from systems import random_chain
 
 import mdakit_tensors as mt
-from mdakit_tensors.analysis.fingerprint import fingerprint
 from mdakit_tensors.cli.config_job import load_job
 from mdakit_tensors.io import text as text_module
+from mdakit_tensors.running.fingerprint import fingerprint
 
 KEYWORDS = r"\b(atoms|bonds|native|ATOM|END|ITEM|ATOMS|energy|on|units|real|pair_style|charmm|Masses|xlo)\b"
 VARIANTS = {

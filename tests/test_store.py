@@ -11,17 +11,13 @@ import numpy as np
 import pytest
 import xarray
 from MDAnalysis import transformations
-from systems import SIX, assert_close, assert_same_results, fcc, plain_universe, random_chain
+from systems import SIX, assert_close, assert_same_results, fcc, files_in, plain_universe, random_chain
 
 import mdakit_tensors as mt
-from mdakit_tensors.analysis.storing import StoreSender
 from mdakit_tensors.field.lazy import LazyFrames
+from mdakit_tensors.running.stores.collectors import StoreSender
 
 FIXTURES = Path(__file__).parent / "fixtures"
-
-
-def files_in(folder):
-    return {path: path.read_bytes() for path in folder.rglob("*") if path.is_file()}
 
 
 def test_a_stored_run_equals_one_in_memory(pulled, tmp_path, backend):
@@ -47,7 +43,7 @@ def test_xarray_opens_a_store_with_its_labels(pulled, tmp_path):
     stress = mt.CauchyStress(pulled.atoms, unit="GPa", store=tmp_path / "s.zarr").run(step=100)
     dataset = xarray.open_zarr(tmp_path / "s.zarr")
     assert dataset.stress.dims == ("frame", "atom", "i", "j")
-    assert (dataset.stress.units, dataset.settings["unit"], dataset.format_version) == ("GPa", "GPa", 1)
+    assert (dataset.stress.units, dataset.settings["unit"], dataset.format_version) == ("GPa", "GPa", 2)
     chosen = dataset.stress.sel(frame=200, atom=0, i="x", j="y")
     assert (chosen.item() if chosen.chunks is None else chosen.compute().item()) == stress.results.stress[
         2, 0, 0, 1

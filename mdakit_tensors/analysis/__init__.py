@@ -1,1 +1,1 @@
-"""The analyses, their loop over frames, and the backends that run it."""
+"""One measure in each file."""

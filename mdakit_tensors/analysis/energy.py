@@ -1,41 +1,18 @@
-"""Per-atom energy, and the base class of the per-atom measures that need a force field."""
+"""Per-atom energy."""
 
 from collections.abc import Callable
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 from MDAnalysis import AtomGroup
 
-from ..field.groups import checked_atoms
 from ..forcefields.base import ForceField, Terms
 from ..kernels.jit import Array
+from ..running.measure import Options, Output
+from ..running.steps.forces import shared_forces
+from ..running.steps.work import Work
 from ..units import energy_factor
-from .inputs import bind
-from .measure import Measure, Options, Output
-from .undefined import configuration_of, explain_forces
-from .work import Work
-
-
-class ForceMeasure(Measure):
-    """A per-atom measure of some terms of a force field."""
-
-    def __init__(
-        self, atoms: AtomGroup, forcefield: ForceField | None, terms: Terms, **options: Unpack[Options]
-    ) -> None:
-        atoms = checked_atoms(atoms)
-        self._binding = bind(atoms, forcefield)
-        self.forcefield = self._binding.forcefield
-        self.terms = self.forcefield.select_terms(terms)
-        super().__init__(atoms, self.forcefield, **options)
-        self.forcefield.check(
-            configuration_of(self._trajectory.ts, self._binding.indices, self._axes), self.terms
-        )
-
-    def _explain(self, ts: Any, column: int) -> str:
-        return explain_forces(ts, self._binding, self._axes, column) or self._other_cause(ts, column)
-
-    def _other_cause(self, ts: Any, column: int) -> str:
-        return "one of its terms is singular, as for overlapping atoms or a torsion of atoms in line"
+from .bases.forces import ForceMeasure
 
 
 class AtomicEnergy(ForceMeasure):
@@ -81,7 +58,7 @@ class AtomicEnergy(ForceMeasure):
         super().__init__(atoms, forcefield, terms, **options)
 
     def _connect(self, work: Work) -> Callable[..., None]:
-        sums = work.forces(self._binding, self._axes, self.terms).calculator
+        sums = shared_forces(work, self._binding, self._axes, self.terms).calculator
 
         def measure(energy: Array) -> None:
             np.multiply(sums.energy, self._factor, out=energy)

@@ -11,16 +11,16 @@ from .. import mechanics
 from ..forcefields.base import ForceField, Terms
 from ..kernels.box import Configuration, match_images
 from ..kernels.jit import Array
-from .fitters import shared_fitter
-from .fitting import FIT_DEFAULTS, make_settings, neighbor_model
-from .measure import TENSOR, Output
-from .motion import Kinetic
-from .reference import Reference, with_box_of
-from .strain import FitOptions, explain_fit
+from ..running.measure import TENSOR, Output
+from ..running.steps.fitters import shared_fitter
+from ..running.steps.fitting import FIT_DEFAULTS, make_settings, neighbor_model
+from ..running.steps.motion import Kinetic, shared_motion
+from ..running.steps.reference import Reference, with_box_of
+from ..running.steps.volumes import VolumeChoice
+from ..running.steps.work import Work
+from ..running.undefined import explain_forces
+from .bases.fit import FitOptions, explain_fit
 from .stress import CauchyStress
-from .undefined import explain_forces
-from .volumes import VolumeChoice
-from .work import Work
 
 _TITLES = {
     "piola1": "first Piola-Kirchhoff stress",
@@ -98,7 +98,10 @@ class FiniteStress(CauchyStress):
             binding = neighbor_model(self.atoms, fit["cutoff"], self.forcefield)
             self._fit = make_settings(self.atoms, self._axes, binding, reference, fit)
             self._reference = self._fit.reference
-        self._first_defined_frame = self._reference.lag
+        self._lag = self._reference.lag
+
+    def _settings(self) -> dict[str, Any]:
+        return super()._settings() | {"kind": self.kind, "fit": self._fit, "reference": self._reference}
 
     def _check_delph(self, unused: set[str]) -> None:
         if unused:
@@ -131,7 +134,7 @@ class FiniteStress(CauchyStress):
         calculator = self.forcefield.calculator(binding.rows, self.terms, work.threads)
         fill_volumes, volumes = self._volumes.filler(calculator, binding.rows), np.empty(len(self.atoms))
 
-        step = self._motion and work.motion(binding, self._axes, self._motion)
+        step = self._motion and shared_motion(work, binding, self._axes, self._motion)
         tail = self.forcefield.tail if "tail" in self.terms else None
 
         def find_volumes(then: Configuration) -> None:

@@ -11,13 +11,14 @@ from ..forcefields.base import ForceField, Terms, full_tensors
 from ..kernels.box import Configuration, box_volume
 from ..kernels.jit import Array
 from ..kernels.neighbors import Partners
+from ..running.measure import TENSOR, Measure, Options, Output
+from ..running.steps.forces import shared_forces
+from ..running.steps.group_shapes import GroupShapes
+from ..running.steps.inputs import Binding, bind
+from ..running.steps.motion import Kinetic, MotionChoice, shared_motion, shared_virials
+from ..running.steps.work import Work
+from ..running.undefined import bad_coordinates, configuration_of
 from ..units import stress_factor
-from .group_shapes import GroupShapes
-from .inputs import Binding, bind
-from .measure import TENSOR, Measure, Options, Output
-from .motion import Kinetic, MotionChoice
-from .undefined import bad_coordinates, configuration_of
-from .work import Work
 
 
 class Pressure(Measure):
@@ -89,21 +90,32 @@ class Pressure(Measure):
             )
         return Binding(forcefield, indices, members), shapes
 
+    def _settings(self) -> dict[str, Any]:
+        return super()._settings() | {
+            "forcefield": self._binding,
+            "terms": self.terms,
+            "motion": self._motion,
+            "molecular": self._molecules is not None,
+        }
+
     def _fill(self, pressure: Array, virial: Array, now: Configuration) -> None:
         pressure[0] = -self._factor * virial / box_volume(now.box) if np.isfinite(virial).all() else np.nan
 
     def _connect(self, work: Work) -> Callable[..., None]:
         if self._molecules is not None:
             return self._connect_molecular(work, *self._molecules)
-        forces, virials = work.virials(self._binding, self._axes, self.terms, self._motion)
+        forces, virials = shared_virials(work, self._binding, self._axes, self.terms, self._motion)
         return lambda pressure: self._fill(
             pressure, full_tensors(virials().sum(axis=0)), forces.coordinates.now
         )
 
     def _connect_molecular(self, work: Work, binding: Binding, shapes: GroupShapes) -> Callable[..., None]:
-        sums, own = work.forces(binding, self._axes, self.terms), work.coordinates(shapes.indices, self._axes)
+        sums, own = (
+            shared_forces(work, binding, self._axes, self.terms),
+            work.coordinates(shapes.indices, self._axes),
+        )
         forces, rows = sums.calculator.keep_forces(binding.rows), binding.rows
-        step = work.motion(binding, self._axes, self._motion) if self._motion else None
+        step = shared_motion(work, binding, self._axes, self._motion) if self._motion else None
 
         def kinetic() -> Array:
             assert step is not None

@@ -12,17 +12,20 @@ from typing import Any
 import click
 import numpy as np
 
+from ..analysis.deformation_gradient import DeformationGradient
 from ..analysis.energy import AtomicEnergy
-from ..analysis.measure import Measure, Output
-from ..analysis.strain import DeformationGradient, GreenStrain, Stretch
-from ..analysis.stress import CauchyStress, SphericalStress
-from ..analysis.together import Together
-from ..analysis.work import Work
+from ..analysis.green_strain import GreenStrain
+from ..analysis.spherical_stress import SphericalStress
+from ..analysis.stress import CauchyStress
+from ..analysis.stretch import Stretch
 from ..io.labels import Labels
 from ..io.output import Outputs
 from ..io.tnsr import TnsrReader, TnsrWriter, as_written, line_starts
 from ..kernels.jit import Array
 from ..kernels.threads import available_threads, spread
+from ..running.measure import Measure, Output
+from ..running.steps.work import Work
+from ..running.together import Together
 from .config_job import Job, Request, load_job
 from .config_keys import CAUCHY, CONVENTIONS, ENERGY, GRADIENT, SPHERE, STRAIN, STRETCH, Kind
 from .config_outputs import DCDOutput, PDBOutput, write_mean_stresses, write_total_energies

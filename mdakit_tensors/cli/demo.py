@@ -7,11 +7,11 @@ import numpy as np
 
 from .. import data
 from ..analysis.energy import AtomicEnergy
-from ..analysis.strain import GreenStrain
+from ..analysis.green_strain import GreenStrain
 from ..analysis.stress import CauchyStress
-from ..analysis.together import Together
 from ..field import Field
 from ..io.output import Outputs
+from ..running.together import Together
 
 _PULL = (1, 0, 0)
 

@@ -7,14 +7,16 @@ import click
 import numpy as np
 from MDAnalysis import AtomGroup
 
-from ..analysis.group_shapes import VOLUME_NAMES
-from ..analysis.groups import GroupDeformation, GroupStress, InteractionStress
-from ..analysis.measure import Measure
-from ..analysis.together import Together
+from ..analysis.group_deformation import GroupDeformation
+from ..analysis.group_stress import GroupStress
+from ..analysis.interaction_stress import InteractionStress
 from ..field import Field
 from ..field.export import EXTENSIONS
 from ..field.tables import write_csv
 from ..io.group_file import read_groups
+from ..running.measure import Measure
+from ..running.steps.group_shapes import VOLUME_NAMES
+from ..running.together import Together
 from ..units import STRESS_UNITS
 from .loading import (
     INPUT,

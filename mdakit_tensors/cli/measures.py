@@ -10,16 +10,19 @@ import click
 import numpy as np
 from MDAnalysis import AtomGroup
 
-from ..analysis.base import Analysis
+from ..analysis.deformation_gradient import DeformationGradient
 from ..analysis.energy import AtomicEnergy
-from ..analysis.measure import Measure
-from ..analysis.strain import DeformationGradient, FiniteStrain, Stretch
-from ..analysis.stress import CauchyStress, SphericalStress
+from ..analysis.finite_strain import FiniteStrain
+from ..analysis.spherical_stress import SphericalStress
+from ..analysis.stress import CauchyStress
+from ..analysis.stretch import Stretch
 from ..engines.loading import load
 from ..field import Field
 from ..field.export import EXTENSIONS, extension_of, scaled_unit
 from ..io.pdb import STYLES
 from ..io.trajectory import trajectory_of
+from ..running.analysis import Analysis
+from ..running.measure import Measure
 from ..units import ENERGY_UNITS, STRESS_UNITS
 from .loading import (
     INPUT,
@@ -73,6 +76,8 @@ _common_options = with_options(
     click.option(
         "--style", type=click.Choice(STYLES), default="standard", help="How a PDB file ends its frames."
     ),
+    click.option("--compress", is_flag=True, help="Compress a .zarr store, without loss."),
+    click.option("--float32", is_flag=True, help="Keep a .zarr store in single precision."),
     backend_options,
 )
 _tensor_options = with_options(
@@ -103,6 +108,8 @@ def _check_outputs(options: dict[str, Any]) -> None:
         raise ValueError(
             "--normal takes a direction that is not zero, and applies to a tensor in a .pdb file"
         )
+    if (options["compress"] or options["float32"]) and ".zarr" not in extensions:
+        raise ValueError("--compress and --float32 apply to a .zarr store")
     if not np.isfinite(options["scale"]) or options["scale"] == 0:
         raise ValueError("--scale must be a finite number other than 0")
 
@@ -120,7 +127,8 @@ def _measure_and_write(make: Callable[..., Measure], options: dict[str, Any]) ->
     store = stores[0] if stores and as_computed else None
     # A mean of groups is over their values in each frame, which a volume that varies would change.
     keep = "mean" if options["mean"] and not options["by"] else "frames"
-    analysis = make(atoms, pbc=options["pbc"], store=store, keep=keep)
+    encoding = {name: options[name] for name in ("compress", "float32")}
+    analysis = make(atoms, pbc=options["pbc"], store=store, keep=keep, **(encoding if store else {}))
     run_frames(analysis, options)
     field = analysis.fields[options["result"]] if options.get("result") else analysis.field
     if options["by"]:
@@ -134,7 +142,13 @@ def _measure_and_write(make: Callable[..., Measure], options: dict[str, Any]) ->
     for path in options["outputs"]:
         normal = options.get("normal") if extension_of(path) == ".pdb" else None
         if path != store:
-            field.write(path, normal=normal, scale=options["scale"], style=options["style"])
+            field.write(
+                path,
+                normal=normal,
+                scale=options["scale"],
+                style=options["style"],
+                **(encoding if path in stores else {}),
+            )
     sign = "" if field.name == "energy" or options.get("result") else " Tension and extension are positive."
     written = replace(field, unit=scaled_unit(field.unit, options["scale"]))
     if options.get("normal") and {extension_of(path) for path in options["outputs"]} != {".pdb"}:

@@ -14,6 +14,8 @@ import click
 from MDAnalysis.exceptions import SelectionError
 from numba.core import event
 
+from ..advice import Keyword, worded
+
 # MDAnalysis warns of missing things that no result here depends on.
 _IRRELEVANT = (
     "Element information is missing|Unknown element|Reader has no dt information|Unknown masses"
@@ -21,15 +23,8 @@ _IRRELEVANT = (
     "|Unknown ATOMIC_NUMBER|Found no information for attr|Guessed all Masses|there is no reference attr"
 )
 
-# The library's advice, in the command line's words.
-_FLAGS = {
-    'Pass store="results.zarr"': "Use -o results.zarr",
-    'keep="mean"': "--mean",
-    "such as cutoff=8": "such as --cutoff 8",
-    'name="stress" or name="strain"': "--name stress or --name strain",
-    "Pass frames= to read()": "Use --start and --step",
-    "pbc=False": "--no-pbc",
-}
+# The keywords that the commands offer under another name.
+_RENAMED = {"store": "outputs", "keep": "mean", "frames": "start"}
 
 _SELF_EXPLAINING = (ValueError, SelectionError, TypeError, OSError, ImportError, MemoryError, BrokenExecutor)
 
@@ -46,23 +41,36 @@ class _CompileNotice(event.Listener):
         """One notice covers all the kernels."""
 
 
-def _with_flags(message: str) -> str:
-    for python, flag in _FLAGS.items():
-        message = message.replace(python, flag)
-    return message
+def _as_flag(keyword: Keyword) -> str:
+    """The keyword as the running command takes it, or as Python does if the command has no such option."""
+    context, (name, value, of_loader) = click.get_current_context(silent=True), keyword
+    command = context and context.command
+    if context and context.invoked_subcommand and isinstance(command, click.Group):
+        command = command.commands[context.invoked_subcommand]
+    options = {option.name: option for option in command.params} if command else {}
+    option = options.get("settings" if of_loader else _RENAMED.get(name, name))
+    if not isinstance(option, click.Option):
+        return str(keyword)
+    if of_loader:
+        values = value if isinstance(value, list) else ["VALUE" if value is None else value]
+        return " ".join(f"{option.opts[0]} {name}={one}" for one in values)
+    if option.is_flag or value is None:
+        return option.secondary_opts[0] if value is False else option.opts[0]
+    return f"{option.opts[0]} {value}"
 
 
 def _show_warning(message: Any, category: type[Warning], *details: Any) -> None:
     if not issubclass(category, DeprecationWarning | PendingDeprecationWarning | FutureWarning):
-        click.echo(f"Warning: {_with_flags(str(message))}", err=True)
+        click.echo(
+            f"Warning: {worded(message, _as_flag) if isinstance(message, Warning) else message}", err=True
+        )
 
 
 def describe(error: BaseException) -> str:
     if isinstance(error, OSError) and error.strerror:
         return f"{error.filename}: {error.strerror}" if error.filename else error.strerror
     # MDAnalysis wraps a parser's message in one about its classes.
-    message = str(error).rpartition("\nError: ")[2].strip()
-    message = _with_flags(message)
+    message = worded(error, _as_flag).rpartition("\nError: ")[2].strip()
     if message and isinstance(error, _SELF_EXPLAINING):
         return message
     return f"{type(error).__name__}: {message}".rstrip(": ")

@@ -6,8 +6,8 @@ from typing import Any
 
 import click
 
-from ..analysis.distributed import DistributedBackend
 from ..extras import require
+from ..running.distributed import DistributedBackend
 
 Command = Callable[..., Any]
 

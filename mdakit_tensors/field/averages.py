@@ -18,10 +18,10 @@ from ..kernels.jit import Array
 from ..kernels.neighbors import Partners, list_neighbors, row_blocks
 from ..kernels.threads import available_threads
 from .coordinates import check_coordinates, snapshots
-from .core import Field
 from .groups import Groups
 from .lazy import LazyFrames, block_length, blocks, derive
 from .moments import Moments
+from .values import AnyField, FieldValues
 
 
 def _ratio(sums: Array, weights: Array) -> Array:
@@ -84,7 +84,7 @@ def running_mean(values: Array, n: int) -> Array:
     return _ratio(_window_sums(np.where(defined, values, 0.0), n), _window_sums(defined, n))
 
 
-def _check_spatial(field: Field, how: str) -> None:
+def _check_spatial(field: FieldValues, how: str) -> None:
     if how not in ("mean", "sum", "volume"):
         raise ValueError(f"how must be 'mean', 'sum' or 'volume', not {how!r}")
     if field.groups is not None:
@@ -93,11 +93,11 @@ def _check_spatial(field: Field, how: str) -> None:
         raise ValueError("how='volume' needs the atoms' volumes, which only a computed Cauchy stress has")
 
 
-def _volumes(field: Field, how: str, start: int, stop: int) -> Array | None:
+def _volumes(field: FieldValues, how: str, start: int, stop: int) -> Array | None:
     return np.asarray(field.volumes[start:stop]) if how == "volume" and field.volumes is not None else None
 
 
-def smooth(field: Field, cutoff: float, how: str) -> Field:
+def smooth(field: AnyField, cutoff: float, how: str) -> AnyField:
     _check_spatial(field, how)
     if not (isinstance(cutoff, Real) and 0 < cutoff < math.inf):
         raise ValueError(f"cutoff must be a positive distance in Å, not {cutoff!r}")
@@ -114,7 +114,7 @@ def smooth(field: Field, cutoff: float, how: str) -> Field:
     return replace(field, values=derive(field.values, field.values.shape[1:], read))
 
 
-def by(field: Field, level: str, how: str) -> Field:
+def by(field: AnyField, level: str, how: str) -> AnyField:
     _check_spatial(field, how)
     groups = Groups.by_level(field.atoms, level)
 
@@ -126,7 +126,7 @@ def by(field: Field, level: str, how: str) -> Field:
     return replace(field, values=values, groups=groups, volumes=None)
 
 
-def mean(field: Field) -> Field:
+def mean(field: AnyField) -> AnyField:
     if not len(field.frames):
         raise ValueError("there are no frames to average")
 
@@ -146,7 +146,7 @@ def mean(field: Field) -> Field:
     )
 
 
-def rolling(field: Field, n: int) -> Field:
+def rolling(field: AnyField, n: int) -> AnyField:
     if not isinstance(n, Integral) or n < 1:
         raise ValueError(f"n must be a whole number of frames, at least 1, not {n!r}")
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from .. import mechanics
 from ..kernels.jit import Array
-from .core import Field
 from .lazy import derive
+from .values import AnyField, FieldValues
 
 _ATTRIBUTES = ("occupancies", "tempfactors", "charges")
 
@@ -21,7 +21,7 @@ def checked_scale(scale: float) -> float:
     return float(scale)
 
 
-def on_atoms(field: Field) -> Field:
+def on_atoms(field: AnyField) -> AnyField:
     """The Field with each group's value given to its atoms."""
     if field.groups is None:
         return field
@@ -35,7 +35,7 @@ def on_atoms(field: Field) -> Field:
 class Columns:
     """Turns a Field's values into the columns. ``labels`` names those that are in use."""
 
-    def __init__(self, field: Field, normal: ArrayLike | None) -> None:
+    def __init__(self, field: FieldValues, normal: ArrayLike | None) -> None:
         self._shape, self._dimensions = field.shape, field.dimensions
         self._normal = None if normal is None else mechanics.unit_vector(normal)
         if field.shape != (3, 3) and normal is not None:
@@ -82,7 +82,7 @@ class Columns:
         return lines
 
 
-def assign(field: Field, frame: int, normal: ArrayLike | None, scale: float) -> None:
+def assign(field: FieldValues, frame: int, normal: ArrayLike | None, scale: float) -> None:
     values = np.asarray(field.values[field._position(frame)])
     columns = checked_scale(scale) * Columns(field, normal).of(values)
     if field.groups is not None:

@@ -6,9 +6,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..io.trajectory import dimensions_of, periodic_axes_of, returning_to_frame, trajectory_of
+from ..advice import Keyword, Message
+from ..io.trajectory import dimensions_of, periodic_axes_of, read_frame, returning_to_frame, trajectory_of
 from ..kernels.jit import Array
-from .core import Field
+from .values import FieldValues
 
 
 class Snapshot(NamedTuple):
@@ -17,11 +18,11 @@ class Snapshot(NamedTuple):
     periodic: tuple[bool, ...]
 
 
-def _trajectory(field: Field) -> Any:
+def _trajectory(field: FieldValues) -> Any:
     return trajectory_of(field.atoms) if field.trajectory is None else field.trajectory
 
 
-def check_coordinates(field: Field) -> None:
+def check_coordinates(field: FieldValues) -> None:
     trajectory = _trajectory(field)
     if trajectory is None:
         raise ValueError("this needs coordinates: pass the atoms of a Universe that has them to read()")
@@ -31,18 +32,22 @@ def check_coordinates(field: Field) -> None:
         )
     if not field.frames_known and len(trajectory) not in (1, len(field.frames)):
         warnings.warn(
-            f"the file had {len(field.frames)} frames and the trajectory has {len(trajectory)}; using its "
-            "first ones. Pass frames= to read() to say which frames the file holds",
+            Message(
+                f"the file had {len(field.frames)} frames and the trajectory has {len(trajectory)}; using "
+                "its first ones. Read it with ",
+                Keyword("frames"),
+                " to say which frames the file holds",
+            ),
             stacklevel=4,
         )
 
 
-def snapshots(field: Field, rows: slice = slice(None)) -> Iterator[Snapshot]:
+def snapshots(field: FieldValues, rows: slice = slice(None)) -> Iterator[Snapshot]:
     """The coordinates of these rows of the Field. A single structure serves for every frame."""
     trajectory = _trajectory(field)
     with returning_to_frame(trajectory):
         for frame in field.frames[rows].tolist():
-            ts = trajectory[frame if len(trajectory) > 1 else 0]
+            ts = read_frame(trajectory, frame if len(trajectory) > 1 else 0)
             dimensions = dimensions_of(ts)
             yield Snapshot(
                 ts.positions[field.atoms.ix].astype(np.float64),

@@ -14,32 +14,34 @@ from ..io.extxyz import ExtxyzWriter
 from ..io.labels import Labels, fixed_width
 from ..io.output import Outputs
 from ..io.pdb import PDBWriter
+from ..io.store.chunks import Encoding
 from ..io.text import FilePath
 from ..io.tnsr import TnsrWriter, line_starts
 from ..io.viewer_scripts import write_scripts
 from ..kernels.threads import available_threads
 from .columns import Columns, checked_scale, on_atoms
 from .coordinates import check_coordinates, snapshots
-from .core import Field
 from .groups import bonds_within, is_coarse_grained
 from .lazy import LazyFrames, block_length, blocks
 from .stored import write_zarr
 from .tables import variable_name, write_csv
+from .values import AnyField, FieldValues
+from .viewer import view
 
 
-def site_labels(field: Field) -> Labels:
+def site_labels(field: FieldValues) -> Labels:
     """The labels of the Field's atoms, or of the first atom of each of its groups."""
     return Labels.of(field.atoms if field.groups is None else field.groups.first_atoms)
 
 
-def _write_tnsr(field: Field, path: Path) -> None:
+def _write_tnsr(field: FieldValues, path: Path) -> None:
     with Outputs() as outputs:
         writer = TnsrWriter(outputs.open(path), line_starts(site_labels(field)), available_threads())
         for _, block in blocks(field.values):
             writer.write(block)
 
 
-def _write_pdb(field: Field, path: Path, normal: ArrayLike | None, scale: float, style: str) -> None:
+def _write_pdb(field: FieldValues, path: Path, normal: ArrayLike | None, scale: float, style: str) -> None:
     field = on_atoms(field)
     columns, scales = Columns(field, normal), (scale, scale, scale)
     check_coordinates(field)
@@ -53,7 +55,7 @@ def _write_pdb(field: Field, path: Path, normal: ArrayLike | None, scale: float,
         write_scripts(outputs, path, is_coarse_grained(field.atoms))
 
 
-def _write_extxyz(field: Field, path: Path) -> None:
+def _write_extxyz(field: FieldValues, path: Path) -> None:
     field = on_atoms(field)
     check_coordinates(field)
     with Outputs() as outputs:
@@ -78,14 +80,13 @@ def _write_extxyz(field: Field, path: Path) -> None:
                 writer.write(positions, values, as_box(dimensions, axes), information | timed)
 
 
-_WHOLE_VALUE_WRITERS: dict[str, Callable[[Field, Path], None]] = {
+_WHOLE_VALUE_WRITERS: dict[str, Callable[[FieldValues, Path], None]] = {
     ".tnsr": _write_tnsr,
     ".csv": lambda field, path: write_csv([field], path),
-    ".zarr": write_zarr,
     ".extxyz": _write_extxyz,
-    ".html": lambda field, path: field.view().write(path),
+    ".html": lambda field, path: view(field, None).write(path),
 }
-EXTENSIONS = (".pdb", *_WHOLE_VALUE_WRITERS)
+EXTENSIONS = (".pdb", ".zarr", *_WHOLE_VALUE_WRITERS)
 
 
 def extension_of(path: FilePath) -> str:
@@ -99,7 +100,7 @@ def scaled_unit(unit: str | None, scale: float) -> str | None:
     return unit if scale == 1 else f"{1 / scale:g} {unit or ''}".strip()
 
 
-def _scaled(field: Field, scale: float) -> Field:
+def _scaled(field: AnyField, scale: float) -> AnyField:
     if scale == 1:
         return field
     source = field.values
@@ -107,8 +108,12 @@ def _scaled(field: Field, scale: float) -> Field:
     return replace(field, values=values, unit=scaled_unit(field.unit, scale))
 
 
-def write(field: Field, path: FilePath, normal: ArrayLike | None, scale: float, style: str) -> None:
+def write(
+    field: FieldValues, path: FilePath, normal: ArrayLike | None, scale: float, style: str, encoding: Encoding
+) -> None:
     extension, scale = extension_of(path), checked_scale(scale)
+    if any(encoding) and extension != ".zarr":
+        raise ValueError(f"compress and float32 apply to a .zarr store, and not to a {extension} file")
     if extension == ".pdb":
         _write_pdb(field, Path(path), normal, scale, style)
     elif normal is not None:
@@ -119,5 +124,7 @@ def write(field: Field, path: FilePath, normal: ArrayLike | None, scale: float, 
         raise ValueError(
             "one factor cannot be named in the units of all three invariants; scale one component()"
         )
+    elif extension == ".zarr":
+        write_zarr(_scaled(field, scale), Path(path), encoding)
     else:
         _WHOLE_VALUE_WRITERS[extension](_scaled(field, scale), Path(path))

@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 
 from ..io.labels import Labels
 from ..kernels.jit import Array
-from .core import Field
 from .lazy import blocks
 from .scales import scalar_to_show, scale_for
+from .values import FieldValues
 
 _MOST_CELLS = 2000  # along each side of a map; beyond it, neighbouring cells are averaged
 _MOST_SERIES = 10
@@ -22,14 +22,14 @@ def _literal(text: str) -> str:
     return text.replace("$", r"\$")  # Matplotlib would read $…$ as mathematics
 
 
-def _axis_label(field: Field) -> str:
+def _axis_label(field: FieldValues) -> str:
     label = field.label
     return _literal(
         label if label.startswith(("von ", "xx", "xy", "xz", "y", "z")) else label[0].upper() + label[1:]
     )
 
 
-def _time_axis(field: Field) -> tuple[Array, str]:
+def _time_axis(field: FieldValues) -> tuple[Array, str]:
     if not (np.isfinite(field.times).all() and np.ptp(field.times) > 0):
         return field.frames.astype(np.float64), "Frame"
     for per_unit, unit in ((1e6, "µs"), (1e3, "ns")):
@@ -38,7 +38,7 @@ def _time_axis(field: Field) -> tuple[Array, str]:
     return field.times, "Time (ps)"
 
 
-def _site_axis(field: Field, axis: Any) -> Array:
+def _site_axis(field: FieldValues, axis: Any) -> Array:
     """Label the axis that runs over atoms or groups, and give each one's place on it."""
     groups, count = field.groups, field.values.shape[1]
     atoms = field.atoms if groups is None else groups.first_atoms
@@ -72,7 +72,7 @@ def _cells_of(places: Array) -> tuple[Array, Array]:
     return rank // per_cell, np.append(edges[:-1:per_cell], edges[-1])
 
 
-def _draw_map(field: Field, ax: Axes, limits: tuple[float, float] | None) -> None:
+def _draw_map(field: FieldValues, ax: Axes, limits: tuple[float, float] | None) -> None:
     times, time_label = _time_axis(field)
     columns, time_edges = _cells_of(times)
     sites = _site_axis(field, ax.yaxis)
@@ -96,7 +96,7 @@ def _draw_map(field: Field, ax: Axes, limits: tuple[float, float] | None) -> Non
     ax.set_xlabel(time_label)
 
 
-def _label_values(field: Field, ax: Axes, values: Array, limits: tuple[float, float] | None) -> None:
+def _label_values(field: FieldValues, ax: Axes, values: Array, limits: tuple[float, float] | None) -> None:
     ax.set_ylabel(_axis_label(field))
     if (values < 0).any() and (values > 0).any():
         ax.axhline(0, color="0.5", linewidth=0.6, zorder=0)
@@ -126,7 +126,7 @@ def _mark_outliers(ax: Axes, places: Array, values: Array) -> None:
         )
 
 
-def _draw_profile(field: Field, ax: Axes, row: int, limits: tuple[float, float] | None) -> None:
+def _draw_profile(field: FieldValues, ax: Axes, row: int, limits: tuple[float, float] | None) -> None:
     values, places = np.asarray(field.values[row]), _site_axis(field, ax.xaxis)
     if field.level in ("groups", "segments") and len(values) <= _MOST_NAMED_TICKS:
         ax.bar(places, values)
@@ -140,7 +140,7 @@ def _draw_profile(field: Field, ax: Axes, row: int, limits: tuple[float, float] 
     ax.set_title(f"Mean of {field.averaged} frames" if field.averaged else f"Frame {field.frames[row]}")
 
 
-def _draw_series(field: Field, ax: Axes, limits: tuple[float, float] | None) -> None:
+def _draw_series(field: FieldValues, ax: Axes, limits: tuple[float, float] | None) -> None:
     times, time_label = _time_axis(field)
     order, values = np.argsort(times), np.asarray(field.values)
     lines = ax.plot(times[order], values[order], linewidth=1)
@@ -152,7 +152,7 @@ def _draw_series(field: Field, ax: Axes, limits: tuple[float, float] | None) -> 
 
 
 def plot(
-    field: Field,
+    field: FieldValues,
     ax: Axes | None,
     frame: int | None,
     *,

@@ -7,11 +7,14 @@ from pathlib import Path
 import numpy as np
 from MDAnalysis import AtomGroup
 
+from ..io.labels import Labels
+from ..io.store.folder import Store
 from ..io.text import FilePath
 from ..io.tnsr import TnsrReader
+from ..kernels.neighbors import Partners
 from .core import Field
-from .groups import matching_atoms
-from .stored import read_zarr
+from .groups import Groups, matching_atoms
+from .stored import FURTHER_LABELS, LABELS
 
 
 def is_store(path: FilePath) -> bool:
@@ -56,4 +59,42 @@ def read(
         name,
         unit,
         frames_known=frames is not None,
+    )
+
+
+def read_zarr(path: Path, atoms: AtomGroup | None, name: str | None) -> Field:
+    store = Store(path)
+    arrays, header = store.arrays(), store.header()
+    keys = header["variables"]
+    key = name if name in keys else keys[0]
+    values, indices = arrays[key], arrays["atom"][:]
+    stored_name = values.attrs["name"]
+    if name not in (None, *keys, stored_name) and stored_name is not None:
+        raise store.error(f"it holds no {name!r}, only {', '.join(keys)}")
+    if atoms is None:
+        columns = {
+            column: arrays[label][:] for label, column in (LABELS | FURTHER_LABELS).items() if label in arrays
+        }
+        atoms = Labels.create(len(indices), **columns).atoms()
+    elif len(indices) < len(atoms.atoms) == len(atoms.universe.atoms) > indices.max():
+        atoms = atoms.universe.atoms[indices]  # the store knows its selection
+    atoms, groups = matching_atoms(atoms, len(indices), path), None
+    if header["level"] != "atoms":
+        members = Partners(np.cumsum([0, *arrays["group_size"][:]]), arrays["group_members"][:])
+        groups = Groups(atoms, tuple(arrays["group"][:].tolist()), members, header["level"])
+    return Field(
+        values,
+        arrays["frame"][:],
+        arrays["time"][:],
+        atoms,
+        stored_name or name,
+        values.attrs.get("units"),
+        title=values.attrs["long_name"] if stored_name else None,
+        components=tuple(values.attrs["components"]),
+        groups=groups,
+        volumes=arrays["volume"] if "volume" in keys else None,
+        dimensions=header["dimensions"],
+        periodic=header["periodic"] and tuple(header["periodic"]),
+        averaged=header["averaged"],
+        frames_known=header.get("frames_known", True),
     )

@@ -7,7 +7,7 @@ import numpy as np
 
 from .. import mechanics
 from ..kernels.jit import Array
-from .core import Field
+from .values import AnyField
 
 _TAIL = 1.0  # per cent of the values that may lie beyond each end of a scale
 
@@ -19,7 +19,7 @@ class Scale(NamedTuple):
     extend: str  # the ends beyond which there are values, in Matplotlib's words
 
 
-def scalar_to_show(field: Field) -> Field:
+def scalar_to_show(field: AnyField) -> AnyField:
     """A tensor's von Mises value, a triple's first component, or the scalar itself."""
     if field.name == "gradient" and field.shape == (3, 3):  # its own value would show rotation as shear
         return replace(field, title="Green strain")._of_tensor(

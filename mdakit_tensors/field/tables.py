@@ -14,11 +14,11 @@ from ..extras import require
 from ..io.labels import Labels
 from ..io.output import Outputs
 from ..kernels.jit import Array
-from .core import Field
 from .lazy import block_length
+from .values import FieldValues
 
 
-def site_columns(field: Field) -> dict[str, Array]:
+def site_columns(field: FieldValues) -> dict[str, Array]:
     """What tells the Field's atoms or groups apart."""
     return atom_columns(field.atoms) if field.groups is None else {"group": np.array(field.groups.names)}
 
@@ -34,11 +34,11 @@ def atom_columns(atoms: AtomGroup) -> dict[str, Array]:
     return numbers | {name: column for name, column in texts.items() if (column != "").any()}
 
 
-def variable_name(field: Field) -> str:
+def variable_name(field: FieldValues) -> str:
     return re.sub(r"\W+", "_", field.name or "value")
 
 
-def value_names(field: Field) -> dict[str, str | None]:
+def value_names(field: FieldValues) -> dict[str, str | None]:
     """A name for each of the numbers in one value, with its unit."""
     stem = variable_name(field)
     return {f"{stem}_{name}": field.component_unit(name) for name in field.component_names} or {
@@ -57,7 +57,7 @@ def _csv_line(cells: Sequence[Any]) -> str:
     return line.getvalue().removesuffix("\r\n")
 
 
-def write_csv(fields: Sequence[Field], path: Path) -> None:
+def write_csv(fields: Sequence[FieldValues], path: Path) -> None:
     """Fields of the same frames and atoms or groups, side by side. Numbers keep all their digits."""
     first, sites = fields[0], site_columns(fields[0])
     if first.averaged:
@@ -88,7 +88,7 @@ def write_csv(fields: Sequence[Field], path: Path) -> None:
                 )
 
 
-def to_dataframe(field: Field) -> Any:
+def to_dataframe(field: FieldValues) -> Any:
     pandas = require("pandas", "tables")
     n_frames, n_sites = field.values.shape[:2]
     names = value_names(field)
@@ -100,7 +100,7 @@ def to_dataframe(field: Field) -> Any:
     return table
 
 
-def dimensions_and_coordinates(field: Field) -> tuple[tuple[str, ...], dict[str, tuple[str, Array]]]:
+def dimensions_and_coordinates(field: FieldValues) -> tuple[tuple[str, ...], dict[str, tuple[str, Array]]]:
     """The names of the values' axes, and the labels along each, as xarray takes them."""
     site = "atom" if field.groups is None else "group"
     names = {0: (), 1: ("component",), 2: ("i", "j")}[len(field.shape)]
@@ -111,7 +111,7 @@ def dimensions_and_coordinates(field: Field) -> tuple[tuple[str, ...], dict[str,
     return ("frame", site, *axes), coordinates
 
 
-def attributes(field: Field) -> dict[str, Any]:
+def attributes(field: FieldValues) -> dict[str, Any]:
     described: dict[str, Any] = {"long_name": field.quantity} | (
         {} if field.unit is None else {"units": field.unit}
     )
@@ -119,7 +119,7 @@ def attributes(field: Field) -> dict[str, Any]:
     return described | ({"component_units": units} if len(set(units)) > 1 else {})
 
 
-def to_xarray(field: Field) -> Any:
+def to_xarray(field: FieldValues) -> Any:
     xarray, values = require("xarray", "tables"), field.values
     if not isinstance(values, np.ndarray):
         chunks = block_length(values), *values.shape[1:]

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..advice import NO_PBC, Message
 from ..kernels import listed, nonbonded
 from ..kernels.box import Box
 from ..kernels.jit import Array
@@ -80,7 +81,7 @@ class Nonbonded:
             require_box(box)
         if box.periodic and self.cutoff == math.inf and terms & {"lj", "coulomb"}:
             raise ValueError(
-                "a force field with no cutoff cannot be periodic: give it a cutoff, or pass pbc=False"
+                Message("a force field with no cutoff cannot be periodic: give it a cutoff, or pass ", NO_PBC)
             )
 
     def __str__(self) -> str:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..advice import Keyword, Message
 from ..kernels import listed
 from ..kernels.box import Configuration, pair_vectors
 from ..kernels.jit import Array
@@ -177,9 +178,11 @@ def _with_rigid_bonds(forcefield: MolecularForceField, samples: list[Sample]) ->
     classes = _rigid_classes(open_ones, warm)
     if not warm and (doubtful := _rigid_classes(open_ones, samples)):
         warnings.warn(
-            f"{' and '.join(_CLASS_NAMES[kind] for kind in doubtful)} are at their rest lengths, but in "
-            "a built or minimised structure, so they are taken as flexible; if they were rigid, pass "
-            f'constraints="{list(CLASSES)[1 + max(doubtful)]}"',
+            Message(
+                f"{' and '.join(_CLASS_NAMES[kind] for kind in doubtful)} are at their rest lengths, but in "
+                "a built or minimised structure, so they are taken as flexible; if they were rigid, pass ",
+                Keyword("constraints", list(CLASSES)[1 + max(doubtful)], of_loader=True),
+            ),
             stacklevel=2,
         )
     key = tuple(classes)

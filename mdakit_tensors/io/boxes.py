@@ -4,6 +4,7 @@ import numpy as np
 from MDAnalysis.lib.mdamath import triclinic_vectors
 from numpy.typing import ArrayLike
 
+from ..advice import NO_PBC, Message
 from ..kernels.box import OPEN, Box, make_box
 from .trajectory import is_real_box
 
@@ -27,5 +28,5 @@ def as_box(box: ArrayLike | None, axes: tuple[bool, ...] = (True, True, True)) -
             "a box is six dimensions, or three cell vectors with a along x and b in the xy plane"
         )
     if not (np.isfinite(vectors).all() and (np.diag(vectors) > 0).all()):
-        raise ValueError(f"the box {given.tolist()} has no volume; pass pbc=False to ignore it")
+        raise ValueError(Message(f"the box {given.tolist()} has no volume; pass ", NO_PBC, " to ignore it"))
     return make_box(vectors, axes)

@@ -11,6 +11,7 @@ import numpy as np
 from MDAnalysis.coordinates.base import ReaderBase
 from MDAnalysis.lib.util import store_init_arguments
 
+from ..advice import Keyword, Message
 from ..kernels.jit import Array
 from ..units import LAMMPS_UNITS
 from .tables import numeric_table, positions_of_ids, whole_numbers
@@ -226,7 +227,10 @@ class DumpReader(ReaderBase):
             raise Place(span.path, span.line).error(f"the frame has no ITEM: {missing[0].upper()}")
         if "units" in items and (stated := "".join(items["units"].lines).strip().lower()) != self._unit_name:
             raise items["units"].place.error(
-                f"the dump is in {quoted(stated)} units, not {self._unit_name}; pass units="
+                Message(
+                    f"the dump is in {quoted(stated)} units, not {self._unit_name}; pass ",
+                    Keyword("units", of_loader=True),
+                )
             )
         columns, (cell, origin, axes) = self._columns(items["atoms"]), _box(items["box"])
 

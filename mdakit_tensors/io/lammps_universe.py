@@ -84,7 +84,7 @@ def lammps_universe(
         raise ValueError(f"LAMMPS units {units!r} are not supported; lengths must be in Å (real or metal)")
     universe = Universe(_topology(content), to_guess=())
     universe.filename = content.path
-    paths = _in_numeric_order(dumps)
+    paths = [os.path.abspath(path) for path in _in_numeric_order(dumps)]  # they are opened on demand
     kinds = {os.path.getsize(path) == 0 or is_dump(path) for path in paths}
     if len(kinds) > 1:
         raise ValueError("give either text dumps or trajectories of other formats, not both")

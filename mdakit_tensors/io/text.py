@@ -12,6 +12,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO, NamedTuple, cast
 
+from ..advice import Message
+
 FilePath = str | os.PathLike[str]
 
 MAX_LINE_LENGTH = 16_000_000  # a group of two million atoms fits on one line
@@ -47,7 +49,7 @@ class Place(NamedTuple):
         return f"{self.path}, line {self.line}" if self.line else self.path
 
     def error(self, cause: str) -> FormatError:
-        error = FormatError(f"{self}: {cause}")
+        error = FormatError(Message(f"{self}: ", cause))
         error.line = self.line
         return error
 

@@ -1,11 +1,14 @@
 """What this package reads from an MDAnalysis trajectory."""
 
+import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeVar
+from weakref import WeakKeyDictionary
 
+import MDAnalysis
 import numpy as np
-from MDAnalysis.coordinates import LAMMPS
+from MDAnalysis.coordinates import LAMMPS, TPR
 
 from ..kernels.jit import Array
 
@@ -13,6 +16,10 @@ from ..kernels.jit import Array
 EXACT_POSITIONS, EXACT_BOX, PERIODIC_AXES = "exact_positions", "exact_box", "periodic_axes"
 
 Taken = TypeVar("Taken")
+
+# The frame that each trajectory has reached in order. If it is elsewhere by now, someone has moved it.
+_IN_ORDER: WeakKeyDictionary[Any, tuple[int, int]] = WeakKeyDictionary()
+_TPR_IS_IN_NM = MDAnalysis.__version__.startswith("2.10.")
 
 
 @contextmanager
@@ -23,16 +30,44 @@ def returning_to_frame(trajectory: Any) -> Iterator[None]:
         yield
     finally:
         if trajectory.ts.frame != frame:
-            trajectory[frame]
+            read_frame(trajectory, frame)
 
 
-def read_frame(trajectory: Any, frame: int) -> Any:
-    """Go to the frame. Readers report a broken one as the end of the file, or with no message at all."""
+def needs_order(trajectory: Any) -> bool:
+    """Whether a transformation remembers the frames before, as NoJump does. A plain function says nothing."""
+    applied_as_read = () if hasattr(trajectory, "coordinate_array") else trajectory.transformations
+    return not all(getattr(step, "parallelizable", True) for step in applied_as_read)
+
+
+def _seek(trajectory: Any, frame: int) -> Any:
+    """Readers report a broken frame as the end of the file, or with no message at all."""
     try:
         return trajectory[frame]
     except (EOFError, StopIteration, OSError) as error:
         cause = str(error) or "it is cut off or damaged"
         raise OSError(f"cannot read frame {frame} of {trajectory.filename}: {cause}") from error
+
+
+def _state(ts: Any) -> tuple[int, int]:
+    return ts.frame, zlib.crc32(np.ascontiguousarray(ts.positions).data) if ts.has_positions else 0
+
+
+def read_frame(trajectory: Any, frame: int) -> Any:
+    """Go to the frame. A transformation that needs order sees every frame up to it, from the first."""
+    if not needs_order(trajectory):
+        return _seek(trajectory, frame)
+    first = trajectory.ts.frame + 1
+    if first > frame + 1 or _IN_ORDER.get(trajectory) != _state(trajectory.ts):
+        first = 0
+        for (
+            step
+        ) in trajectory.transformations:  # NoJump starts anew at frame 0, but PositionAverager must be told
+            getattr(step, "resetarrays", lambda: None)()
+    _IN_ORDER.pop(trajectory, None)
+    for number in range(first, frame + 1):
+        _seek(trajectory, number)
+    _IN_ORDER[trajectory] = _state(trajectory.ts)
+    return trajectory.ts
 
 
 def first_frames(trajectory: Any, count: int, take: Callable[[Any], Taken]) -> list[Taken]:
@@ -52,7 +87,15 @@ def first_frames(trajectory: Any, count: int, take: Callable[[Any], Taken]) -> l
 
 def trajectory_of(atoms: Any) -> Any | None:
     """The atoms' trajectory, or None if their Universe has no coordinates."""
-    return getattr(atoms.universe, "_trajectory", None)
+    trajectory = getattr(atoms.universe, "_trajectory", None)
+    if _TPR_IS_IN_NM and any(
+        isinstance(one, TPR.TPRReader) for one in getattr(trajectory, "readers", [trajectory])
+    ):
+        raise ValueError(
+            "MDAnalysis 2.10 leaves a .tpr file's positions in nm, and drops its box; open the file with "
+            "load(), give a trajectory with it, or upgrade MDAnalysis"
+        )
+    return trajectory
 
 
 def has_native_velocities(trajectory: Any) -> bool:

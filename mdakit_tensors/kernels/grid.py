@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..advice import NO_PBC, Message
 from .box import Box, Configuration, fractions, lattice_vector
 from .jit import Array, inline, kernel
 from .simd import BLOCK, Vector
@@ -121,9 +122,12 @@ def _images(configuration: Configuration, cutoff: float) -> tuple[Array, Array]:
     expected = len(points) * math.prod((1 + 2 * margins).tolist())
     if expected > min(MAX_POINTS, max(_MAX_IMAGES, 8 * len(points))):
         raise ValueError(
-            f"a cutoff of {cutoff:g} Å in a box of {np.diag(box.vectors).round(3).tolist()} Å "
-            f"needs {expected:.2g} atoms and periodic images, which is beyond the limit; "
-            "check that both are in Å, or pass pbc=False"
+            Message(
+                f"a cutoff of {cutoff:g} Å in a box of {np.diag(box.vectors).round(3).tolist()} Å "
+                f"needs {expected:.2g} atoms and periodic images, which is beyond the limit; "
+                "check that both are in Å, or pass ",
+                NO_PBC,
+            )
         )
     first = np.empty(len(points) + 1, np.int64)
     images = np.empty((int(1.2 * expected), 4))

@@ -1,6 +1,8 @@
 """The two ways in which this package compiles a function."""
 
+import hashlib
 from collections.abc import Callable
+from importlib import resources
 from typing import Any
 
 import numba
@@ -19,8 +21,30 @@ _OPTIONS: dict[str, Any] = {
 }
 
 
+def _source_digest() -> str:
+    """Numba's cache looks at a kernel's own file only, and not at the helpers that it inlines."""
+    digest = hashlib.sha256(str(numba.config.BOUNDSCHECK).encode())
+    for source in sorted(resources.files(__package__).iterdir(), key=lambda source: source.name):
+        if source.name.endswith((".py", ".pyc")):
+            digest.update(source.read_bytes())
+    return digest.hexdigest()[:12]
+
+
+_DIGEST = _source_digest()
+
+
+def _refusal(*arguments: Any) -> None:
+    raise RuntimeError(
+        "NUMBA_DISABLE_JIT is set, but these kernels use vector instructions that only Numba's compiler "
+        "has, so they cannot run as Python. Unset it"
+    )
+
+
 def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
     """Compile a function that Python calls. It releases the GIL and is cached on disk."""
+    if numba.config.DISABLE_JIT:
+        return _refusal
+    function.__qualname__ += f"_{_DIGEST}"  # which names the cache's files
     try:
         return numba.njit(nogil=True, cache=True, **_OPTIONS)(function)
     except RuntimeError:  # neither the package's folder nor the user's cache is writable
@@ -43,6 +67,8 @@ class Pinned:
         self._compiled: Callable[..., Any] | None = None
 
     def __call__(self, *arguments: Any) -> Any:
+        if self._function is _refusal:
+            _refusal()
         if self._compiled is None:
             self._compiled = self._function.compile(tuple(map(numba.typeof, arguments)))
         return self._compiled(*arguments)

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ...advice import Keyword, Message
 from ...extras import require
 from ...forcefields.constraints import Constraints
 from ...forcefields.dynamics import Dynamics
@@ -94,8 +95,10 @@ def translate(
             periodic.append(force.usesPeriodicBoundaryConditions())
     if refused:
         raise ValueError(
-            f"cannot translate {'; '.join(refused.values())}. "
-            f"To leave that out on purpose, pass ignore={list(refused)!r}"
+            Message(
+                f"cannot translate {'; '.join(refused.values())}. To leave that out on purpose, pass ",
+                Keyword("ignore", list(refused), of_loader=True),
+            )
         )
     sites, lists = virtual_sites(system), with_urey_bradley_in_angles(lists)
     dynamics, axes = _dynamics(system), (all(periodic),) * 3

@@ -20,9 +20,9 @@ from ...kernels.jit import Array
 from ...kernels.neighbors import pairs_within
 from ..columns import on_atoms
 from ..coordinates import check_coordinates, snapshots
-from ..core import Field
 from ..groups import bonds_within, is_coarse_grained
 from ..scales import scalar_to_show, scale_for
+from ..values import FieldValues
 
 _MOST_POINTS = 1_000_000  # atoms times frames, which make a page of about 20 MB
 _LONGEST_COVALENT_BOND, _LONGEST_CA_STEP = 1.9, 4.5
@@ -47,7 +47,7 @@ class View:
         return f"<View of {self._summary}>"
 
 
-def _bonds(field: Field, labels: Labels, positions: Array) -> Array:
+def _bonds(field: FieldValues, labels: Labels, positions: Array) -> Array:
     """The topology's bonds, or else a trace through the Cα atoms, or else bonds by distance."""
     if len(bonds := bonds_within(field.atoms)):
         return bonds
@@ -69,7 +69,7 @@ def _packed(values: Array) -> str:
     return base64.b64encode(values.astype("<f4").tobytes()).decode()
 
 
-def _captions(field: Field, rows: slice) -> list[str]:
+def _captions(field: FieldValues, rows: slice) -> list[str]:
     if field.averaged:
         return [f"Mean of {field.averaged} frames"]
     timed = np.isfinite(field.times).all() and np.ptp(field.times) > 0
@@ -77,7 +77,7 @@ def _captions(field: Field, rows: slice) -> list[str]:
     return [f"Frame {frame}" + f", {time:,.6g} ps" * bool(timed) for frame, time in pairs]
 
 
-def _content(field: Field, limits: tuple[float, float] | None) -> dict[str, Any]:
+def _content(field: FieldValues, limits: tuple[float, float] | None) -> dict[str, Any]:
     step = math.ceil(len(field.frames) / max(_MOST_POINTS // len(field.atoms), 1))
     if step > 1:
         warnings.warn(f"the view shows one frame in {step}, to keep the page small", stacklevel=4)
@@ -101,7 +101,7 @@ def _content(field: Field, limits: tuple[float, float] | None) -> dict[str, Any]
     }
 
 
-def view(field: Field, limits: tuple[float, float] | None) -> View:
+def view(field: FieldValues, limits: tuple[float, float] | None) -> View:
     field = on_atoms(scalar_to_show(field))
     check_coordinates(field)
     if not len(field.frames):

@@ -1,0 +1,1 @@
+"""The loop over frames, the steps that analyses share, backends, collectors and stores."""

@@ -1,0 +1,242 @@
+"""The base class of analyses that give a value for each atom or group."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, NamedTuple, Self, TypedDict, cast
+
+import numpy as np
+from MDAnalysis import AtomGroup
+
+from ..advice import NO_PBC, Message
+from ..extras import require
+from ..field import Field
+from ..field.groups import Groups
+from ..forcefields.base import ForceField
+from ..io.text import FilePath
+from ..io.trajectory import read_frame, returning_to_frame, trajectory_of
+from ..kernels.jit import Array
+from .analysis import Analysis
+from .collect import Shapes
+from .steps.inputs import PBC, resolve_pbc
+from .steps.work import Work
+from .undefined import Tally, describe_atom
+
+TENSOR = (3, 3)
+
+_WAYS_TO_RUN = ("n_threads", "store", "compress", "float32", "verbose")  # which decide no result
+
+
+def _plain(value: Any) -> Any:
+    """An argument as a file can note it."""
+    if value is None or isinstance(value, str | int | float):
+        return value if value == value and value not in (np.inf, -np.inf) else str(value)
+    if isinstance(value, list | tuple) and len(value) <= 10:
+        return [_plain(item) for item in value]
+    return repr(value) if isinstance(value, ForceField | AtomGroup) else f"a {type(value).__name__}"
+
+
+class Options(TypedDict, total=False):
+    """Keyword arguments that every analysis takes."""
+
+    pbc: PBC
+    n_threads: int | None
+    store: FilePath | None
+    compress: bool
+    float32: bool
+    keep: str
+    verbose: bool
+
+
+class Output(NamedTuple):
+    """One of an analysis's results."""
+
+    shape: tuple[int, ...]
+    unit: str = ""
+    title: str | None = None
+    components: tuple[str, ...] = ()
+
+
+class Measure(Analysis):
+    """A subclass lists its ``_outputs``, main one first.
+
+    It writes ``_settings``, ``_connect`` and ``_explain``.
+    """
+
+    _outputs: dict[str, Output]
+    _lag = 0  # how far back each frame's reference lies, and so the first frame that has a value
+    _dimensions = 3
+    _has_one_site = False  # its results then have no axis for atoms or groups
+
+    def __new__(cls, *arguments: Any, **settings: Any) -> Self:
+        measure = super().__new__(cls)
+        measure._given = {name: _plain(value) for name, value in settings.items() if name not in _WAYS_TO_RUN}
+        return cast(Self, measure)
+
+    def __init__(
+        self,
+        sites: AtomGroup | Groups,
+        forcefield: ForceField | None,
+        *,
+        pbc: PBC = None,
+        n_threads: int | None = None,
+        store: FilePath | None = None,
+        compress: bool = False,
+        float32: bool = False,
+        keep: str = "frames",
+        verbose: bool = False,
+    ) -> None:
+        self._set_destination(store, keep)
+        self.compress, self.float32 = bool(compress), bool(float32)
+        self.groups = sites if isinstance(sites, Groups) else None
+        self.atoms = sites.atoms
+        if trajectory_of(self.atoms) is None:
+            raise ValueError("the Universe has no coordinates: open it with a trajectory or a structure")
+        super().__init__(self.atoms.universe.trajectory, n_threads, verbose)
+        self._axes = resolve_pbc(pbc, self.atoms, forcefield)
+        self._undefined = Tally()
+        turning = {"fit_rot_trans", "rotateby"} & {type(t).__name__ for t in self._trajectory.transformations}
+        if turning and any(self._axes):
+            warnings.warn(
+                Message(
+                    f"{min(turning)} turns the atoms but not the box, so periodic images are misplaced; "
+                    "analyse the trajectory as it was saved, or pass ",
+                    NO_PBC,
+                    " for a whole molecule",
+                ),
+                stacklevel=4,
+            )
+
+    def _set_destination(self, store: FilePath | None, keep: str) -> None:
+        if keep not in ("frames", "mean"):
+            raise ValueError(f"keep must be 'frames' or 'mean', not {keep!r}")
+        if store is not None:
+            require("zarr", "store")
+        self.store, self.keep = None if store is None else Path(store).absolute(), keep
+
+    def _settings(self) -> dict[str, Any]:
+        """Whatever decides the results, beside the trajectory. A subclass adds its own."""
+        main = next(iter(self._outputs.values()))
+        groups = self.groups and (self.groups.names, self.groups.members)
+        return {
+            "analysis": type(self).__name__,
+            "atoms": self.atoms,
+            "groups": groups,
+            "pbc": self._axes,
+            "unit": main.unit,
+        }
+
+    def _described_call(self) -> dict[str, Any]:
+        """The keyword arguments and the force field, for people to read."""
+        forcefield = {"forcefield": repr(self.forcefield)} if hasattr(self, "forcefield") else {}
+        return {"analysis": type(self).__name__} | self._given | forcefield
+
+    def _compute_alone(self, frames: Array) -> dict[str, Array]:
+        """These frames' results, outside any run."""
+        try:
+            with returning_to_frame(self._trajectory):
+                return self._compute_block(0, frames)[0].values
+        finally:
+            self._plan = None
+
+    def _connect(self, work: Work) -> Callable[..., None]:
+        """Ask for the shared steps; give a function that fills one frame of each output from them."""
+        raise NotImplementedError
+
+    def _explain(self, ts: Any, column: int) -> str:
+        """Why this atom's or group's value is undefined in this frame."""
+        raise NotImplementedError
+
+    @property
+    def _witness(self) -> str:
+        """The result to count undefined values in: the main one, or a smaller one that is NaN with it."""
+        return next(iter(self._outputs))
+
+    @property
+    def _members(self) -> Sequence["Measure"]:
+        return (self,)
+
+    @property
+    def _shapes(self) -> Shapes:
+        count = len(self.groups or self.atoms)
+        return {name: (count, *output.shape) for name, output in self._outputs.items()}
+
+    def _published(self, results: dict[str, Any], by_frame: bool = False) -> dict[str, Any]:
+        """The arrays in the shapes that users see."""
+        if not self._has_one_site:
+            return results
+        return {
+            name: values[:, 0] if by_frame or self.keep == "frames" else values[0]
+            for name, values in results.items()
+        }
+
+    def _report_undefined(self) -> str:
+        number, frame, column = self._undefined
+        site = f"group {self.groups.names[column]!r}" if self.groups else describe_atom(self.atoms, column)
+        with returning_to_frame(self._trajectory), np.errstate(all="ignore"):
+            cause = self._explain(read_frame(self._trajectory, frame), column)
+        return Message(
+            f"{type(self).__name__}: {number} of {self.n_frames * len(self.groups or self.atoms)} values "
+            f"are undefined (NaN). The first is {site} in frame {frame}: ",
+            cause,
+            ".",
+        )
+
+    def _templates(self, averaged: int = 0) -> dict[str, Field]:
+        """Each result as a Field of no frames."""
+        common: dict[str, Any] = {
+            "groups": self.groups,
+            "dimensions": self._dimensions,
+            "periodic": self._axes,
+        }
+        common["trajectory"] = self._trajectory
+        nothing, fields = np.zeros(0, np.int64), {}
+        for name, (_, unit, title, components) in self._outputs.items():
+            values = np.empty((0, *self._shapes[name]))
+            fields[name] = Field(
+                values,
+                nothing,
+                nothing,
+                self.atoms,
+                name,
+                unit,
+                title=title,
+                components=components,
+                averaged=averaged,
+                **common,
+            )
+        spreads = {
+            f"{name}_std": replace(field, name=f"{name}_std", title=f"standard deviation of {field.quantity}")
+            for name, field in fields.items()
+        }
+        return fields | spreads if averaged else fields
+
+    @property
+    def fields(self) -> dict[str, Field]:
+        """Each of the results as a :class:`Field`."""
+        if not self.results:
+            raise AttributeError(f"{type(self).__name__} has no results yet: call run() first")
+        results, frames, times, averaged = dict(self.results), self.frames, self.times, 0
+        if self.keep == "mean":
+            results = {name: values[None] for name, values in results.items()}
+            frames, times, averaged = frames[:1], times.mean(keepdims=True), len(frames)
+        if self._has_one_site:
+            results = {name: values[:, None] for name, values in results.items()}
+        return {
+            name: replace(
+                field, values=results[name], frames=frames, times=times, volumes=results.get("volume")
+            )
+            for name, field in self._templates(averaged).items()
+        }
+
+    @property
+    def field(self) -> Field:
+        """The main result as a :class:`Field`."""
+        return next(iter(self.fields.values()))
+
+    def __repr__(self) -> str:
+        sites = f"{len(self.groups)} {self.groups.level}" if self.groups else f"{len(self.atoms)} atoms"
+        unit = next(iter(self._outputs.values())).unit
+        state = f"{self.n_frames} frames; results: {', '.join(self.results)}" if self.results else "not run"
+        return f"<{type(self).__name__} of {sites}{f' in {unit}' if unit else ''}, {state}>"

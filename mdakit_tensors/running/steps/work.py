@@ -1,0 +1,77 @@
+"""The per-frame work that the analyses of one run share."""
+
+from collections.abc import Callable
+from typing import Any, Protocol, TypeVar, cast
+
+import numpy as np
+
+from ...advice import NO_PBC, Message
+from ...io.boxes import as_box
+from ...io.trajectory import dimensions_of, positions_of
+from ...kernels.box import OPEN, Configuration, take_points
+from ...kernels.jit import Array
+from .inputs import Axes
+
+
+class Step(Protocol):
+    def update(self, ts: Any) -> None: ...
+
+
+AnyStep = TypeVar("AnyStep", bound=Step)
+
+
+class Coordinates:
+    """Some atoms of the present frame, as the kernels take them."""
+
+    def __init__(self, indices: Array, axes: Axes, threads: int = 1) -> None:
+        self._indices, self._axes, self._threads = indices, axes, threads
+        self._periodic = any(axes)
+        self._dimensions = b""
+        self.now = Configuration(np.empty((len(indices), 4)), OPEN)
+
+    def update(self, ts: Any) -> None:
+        take_points(positions_of(ts), self._indices, self._threads, self.now.points)
+        if not self._periodic:
+            return
+        dimensions = dimensions_of(ts)
+        if dimensions is None:
+            raise ValueError(Message(f"frame {ts.frame} has no box, but the run is periodic; pass ", NO_PBC))
+        if dimensions.tobytes() != self._dimensions:
+            self.now = Configuration(self.now.points, as_box(dimensions, self._axes))
+            self._dimensions = dimensions.tobytes()
+
+
+class Earlier(Coordinates):
+    """The same atoms, ``lag`` frames before the present one."""
+
+    def __init__(self, indices: Array, axes: Axes, threads: int, lag: int) -> None:
+        super().__init__(indices, axes, threads)
+        self.lag, self.exists = lag, False
+
+
+class Work:
+    """Steps that run once in each frame, in the order in which they were first asked for."""
+
+    def __init__(self, trajectory: Any, threads: int) -> None:
+        self.trajectory, self.threads = trajectory, threads
+        self.steps: list[Step] = []
+        self.earlier: list[Earlier] = []
+        self._known: dict[Any, Any] = {}
+
+    def shared(self, key: Any, make: Callable[[], AnyStep]) -> AnyStep:
+        """The step with this key, made and scheduled if it is new."""
+        if key not in self._known:
+            self._known[key] = step = make()
+            self.steps.append(step)
+        return cast(AnyStep, self._known[key])
+
+    def coordinates(self, indices: Array, axes: Axes) -> Coordinates:
+        key = "coordinates", indices.tobytes(), axes
+        return self.shared(key, lambda: Coordinates(indices, axes, self.threads))
+
+    def lagging(self, indices: Array, axes: Axes, lag: int) -> Earlier:
+        key = "earlier", indices.tobytes(), axes, lag
+        if key not in self._known:
+            self._known[key] = Earlier(indices, axes, self.threads, lag)
+            self.earlier.append(self._known[key])
+        return cast(Earlier, self._known[key])

@@ -1,0 +1,1 @@
+"""Runs that keep their results on disk, and go on from there."""
