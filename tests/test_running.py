@@ -97,7 +97,8 @@ def test_a_transformation_that_needs_order_sees_every_frame_in_order(tmp_path, m
 
 
 def test_an_upgrade_of_an_inlined_helper_is_compiled_anew(tmp_path):
-    code = "import numpy as np; from mdakit_tensors.kernels.stress import cauchy_stress as f; out = np.zeros((1, 9));"
+    code = "import numpy as np; from mdakit_tensors.kernels.stress import cauchy_stress as f;"
+    code += "out = np.zeros((1, 9));"
     code += "f(0, 1, np.ones((1, 6)), np.ones(1), 1.0, out); print(out.sum(), len(f.stats.cache_hits))"
     package = tmp_path / "mdakit_tensors"
     shutil.copytree(Path(mt.__file__).parent, package, ignore=shutil.ignore_patterns("__pycache__"))

@@ -59,9 +59,8 @@ def read_frame(trajectory: Any, frame: int) -> Any:
     first = trajectory.ts.frame + 1
     if first > frame + 1 or _IN_ORDER.get(trajectory) != _state(trajectory.ts):
         first = 0
-        for (
-            step
-        ) in trajectory.transformations:  # NoJump starts anew at frame 0, but PositionAverager must be told
+        # NoJump starts anew at frame 0, but PositionAverager must be told.
+        for step in trajectory.transformations:
             getattr(step, "resetarrays", lambda: None)()
     _IN_ORDER.pop(trajectory, None)
     for number in range(first, frame + 1):

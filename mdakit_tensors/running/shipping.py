@@ -12,12 +12,26 @@ from typing import Any, Self
 import cloudpickle
 import numpy as np
 import psutil
+from MDAnalysis.coordinates.chain import ChainReader
 
 from ..io.trajectory import dimensions_of, read_frame, returning_to_frame
 from ..kernels.jit import Array
 
 _PROBED_ATOMS = 256
 _HEADER_BYTES, _SAMPLES, _SAMPLE_BYTES = 1024, 256, 16384  # a file's header changes as it grows
+
+
+def _release_parts(chain: Any) -> None:
+    """A chain writes its own frame numbers into its readers, which then cannot be used alone."""
+    chain.ts = chain.ts.copy()
+    for reader in chain.readers:
+        reader[0]
+
+
+def _reduced(chain: Any) -> tuple[Any, ...]:
+    """A chain's own pickling rewinds its readers, which opens their relative paths in the present folder."""
+    _release_parts(chain)
+    return object.__new__, (type(chain),), dict(vars(chain))
 
 
 def dumps(job: Any, paths: Mapping[str, str]) -> bytes:
@@ -34,6 +48,9 @@ def dumps(job: Any, paths: Mapping[str, str]) -> bytes:
             if isinstance(value, os.PathLike):
                 return replacements.get(os.fspath(value))
             return replacements.get(value) if isinstance(value, str | bytes) and len(value) < 4096 else None
+
+        def reducer_override(self, value: Any) -> Any:
+            return _reduced(value) if isinstance(value, ChainReader) else super().reducer_override(value)
 
     stream = io.BytesIO()
     Pickler(stream).dump(job)
@@ -92,10 +109,12 @@ def _true_path(reader: Any, name: str) -> str:
 
 def files_of(trajectory: Any) -> dict[str, str]:
     """The names that the trajectory has for its files, each with its absolute path."""
+    if hasattr(trajectory, "coordinate_array"):
+        return {}
+    if isinstance(trajectory, ChainReader):
+        _release_parts(trajectory)
     paths = {}
-    for reader in (
-        () if hasattr(trajectory, "coordinate_array") else getattr(trajectory, "readers", [trajectory])
-    ):
+    for reader in getattr(trajectory, "readers", [trajectory]):
         for name in getattr(reader, "filenames", [reader.filename]):
             if isinstance(name, str | os.PathLike) and not hasattr(name, "read"):
                 name = str(os.fspath(name))
