@@ -2,6 +2,7 @@
 
 import shutil
 import tempfile
+from functools import partial
 from pathlib import Path
 
 import cloudpickle
@@ -49,12 +50,20 @@ def workers(folder):
 def storing(folder):
     atoms, store = on_disk(folder), folder / "stress.zarr"
 
-    def stored():
+    def stored(**options):
         shutil.rmtree(store, ignore_errors=True)
-        mt.CauchyStress(atoms, store=store).run(stop=100)
+        mt.CauchyStress(atoms, store=store, **options).run(stop=100)
 
-    ours, in_memory = alternating(stored, lambda: mt.CauchyStress(atoms).run(stop=100), rounds=5)
-    yield Row("Stress of 27,712 beads with `store=`", ours / 100, "in memory", in_memory / 100, "1.5")
+    sizes = []
+    for options in ({}, {"float32": True}, {"float32": True, "compress": True}):
+        ours, in_memory = alternating(
+            partial(stored, **options), lambda: mt.CauchyStress(atoms).run(stop=100), rounds=5
+        )
+        name = ", ".join(["Stress of 27,712 beads with `store=`", *options])
+        yield Row(name, ours / 100, "in memory", in_memory / 100, "1.5")
+        sizes.append(sum(path.stat().st_size for path in store.rglob("*") if path.is_file()))
+        if options:
+            yield Row("The same: size", sizes[-1], "plain", sizes[0], unit="MB")
 
 
 def memory(folder):

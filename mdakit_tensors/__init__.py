@@ -15,7 +15,7 @@ from .analysis.pressure import Pressure
 from .analysis.spherical_stress import SphericalStress
 from .analysis.stress import CauchyStress
 from .analysis.stretch import Stretch
-from .engines.checking import check
+from .checking import check
 from .engines.loading import load
 from .field import Field, read
 from .forcefields.base import ForceField

@@ -32,6 +32,7 @@ class LammpsUnits(NamedTuple):
 
 
 LAMMPS_UNITS = {
+    "lj": LammpsUnits(1.0, 1.0),  # reduced values stay as they are
     "real": LammpsUnits(1e-3, KJ_PER_KCAL),
     "metal": LammpsUnits(1.0, KJ_PER_KCAL / ENERGY_UNITS["eV"]),
 }
@@ -51,3 +52,24 @@ def energy_factor(unit: str) -> float:
 def stress_factor(unit: str) -> float:
     """The value of 1 kcal/(mol Å³) in this unit."""
     return _factor(unit, STRESS_UNITS, "stress")
+
+
+class Unit(NamedTuple):
+    name: str
+    factor: float  # the value in it of the package's own unit
+
+
+def _reduced(unit: str | None, name: str) -> Unit:
+    if unit not in (None, "reduced", name):
+        raise ValueError(f"the run is in reduced units, which have no value in {unit}; leave the unit out")
+    return Unit(name, 1.0)
+
+
+def energy_unit(unit: str | None, is_reduced: bool) -> Unit:
+    name = "kJ/mol" if unit is None else unit
+    return _reduced(unit, "epsilon") if is_reduced else Unit(name, energy_factor(name))
+
+
+def stress_unit(unit: str | None, is_reduced: bool, default: str = "MPa") -> Unit:
+    name = default if unit is None else unit
+    return _reduced(unit, "epsilon/sigma^3") if is_reduced else Unit(name, stress_factor(name))

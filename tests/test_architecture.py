@@ -14,6 +14,7 @@ import mdakit_tensors
 PACKAGE = Path(mdakit_tensors.__file__).parent
 LAYERS = [
     "cli",
+    "checking",
     "analysis",
     "running",
     "field",

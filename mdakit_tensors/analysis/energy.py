@@ -11,7 +11,7 @@ from ..kernels.jit import Array
 from ..running.measure import Options, Output
 from ..running.steps.forces import shared_forces
 from ..running.steps.work import Work
-from ..units import energy_factor
+from ..units import energy_unit
 from .bases.forces import ForceMeasure
 
 
@@ -27,7 +27,7 @@ class AtomicEnergy(ForceMeasure):
     terms
         The names of the terms to sum; all of them by default.
     unit
-        "kJ/mol", "kcal/mol" or "eV".
+        "kJ/mol" by default, "kcal/mol" or "eV". A run in reduced units has its own.
 
     Attributes
     ----------
@@ -50,12 +50,12 @@ class AtomicEnergy(ForceMeasure):
         forcefield: ForceField | None = None,
         *,
         terms: Terms = None,
-        unit: str = "kJ/mol",
+        unit: str | None = None,
         **options: Unpack[Options],
     ) -> None:
-        self._factor = energy_factor(unit)
-        self._outputs = {"energy": Output((), unit)}
         super().__init__(atoms, forcefield, terms, **options)
+        unit, self._factor = energy_unit(unit, self.forcefield.dynamics.is_reduced)
+        self._outputs = {"energy": Output((), unit)}
 
     def _connect(self, work: Work) -> Callable[..., None]:
         sums = shared_forces(work, self._binding, self._axes, self.terms).calculator

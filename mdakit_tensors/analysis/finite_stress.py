@@ -70,7 +70,7 @@ class FiniteStress(CauchyStress):
         terms: Terms = None,
         volume: VolumeChoice = None,
         kinetic: Kinetic = False,
-        unit: str = "MPa",
+        unit: str | None = None,
         **options: Unpack[FitOptions],
     ) -> None:
         if kind not in _TITLES:
@@ -79,7 +79,7 @@ class FiniteStress(CauchyStress):
         given = {name: common.pop(name) for name in FIT_DEFAULTS if name in common}
         fit = FIT_DEFAULTS | given
         super().__init__(atoms, forcefield, terms=terms, volume=volume, kinetic=kinetic, unit=unit, **common)
-        self.kind, self._outputs = kind, {"stress": Output(TENSOR, unit, _TITLES[kind])}
+        self.kind, self._outputs = kind, {"stress": Output(TENSOR, self._unit, _TITLES[kind])}
         for name in ("inverse", "affine"):
             if fit[name]:
                 raise ValueError(

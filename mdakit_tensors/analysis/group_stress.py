@@ -23,7 +23,7 @@ from ..running.steps.motion import MotionChoice, shared_motion
 from ..running.steps.volumes import VolumeChoice, given_volumes
 from ..running.steps.work import Work
 from ..running.undefined import configuration_of
-from ..units import KJ_PER_KCAL, stress_factor
+from ..units import energy_unit, stress_unit
 
 
 def in_given_order(atoms: AtomGroup, *parts: Any) -> AtomGroup:
@@ -81,13 +81,13 @@ class GroupStress(Measure):
         *,
         terms: Terms = None,
         volume: VolumeChoice = "ellipsoid",
-        unit: str = "MPa",
+        unit: str | None = None,
         masses: Masses = None,
         model_atoms: AtomGroup | None = None,
         **options: Unpack[Options],
     ) -> None:
         sites = Groups.of(groups)
-        self._factor, involved = stress_factor(unit), self._involved(sites, groups)
+        involved = self._involved(sites, groups)
         whole = bind(
             involved if model_atoms is None else checked_atoms(model_atoms, "model_atoms"), forcefield
         )
@@ -95,6 +95,8 @@ class GroupStress(Measure):
             raise ValueError("the groups and the source must be among model_atoms")
         order = np.argsort(whole.indices)
         self.forcefield = whole.forcefield
+        unit, self._factor = stress_unit(unit, self.forcefield.dynamics.is_reduced)
+        self._energy = energy_unit(None, self.forcefield.dynamics.is_reduced)
         self.terms = self.forcefield.select_terms(terms)
         super().__init__(sites, self.forcefield, **options)
         self._binding = Binding(
@@ -115,7 +117,7 @@ class GroupStress(Measure):
         self._bodies = GroupShapes(sites, weights, whole.indices[self.forcefield.bonds], self._axes)
         self._outputs = {
             "stress": Output(TENSOR, unit, self._title),
-            "virial": Output(TENSOR, "kJ/mol"),
+            "virial": Output(TENSOR, self._energy.name),
             "volume": Output((), "Å^3"),
         }
         now = configuration_of(self._trajectory.ts, self._bodies.indices, self._axes)
@@ -167,11 +169,11 @@ class GroupStress(Measure):
                 bodies.volumes(offsets, self._volume) if isinstance(self._volume, str) else self._volume
             )
             virial[:], stress[:] = (
-                KJ_PER_KCAL * sums,
+                self._energy.factor * sums,
                 self._sign * self._factor * sums / volume[:, None, None],
             )
             if force is not None:
-                force[:] = np.where(undefined[:, None], np.nan, KJ_PER_KCAL * bodies.summed(forces))
+                force[:] = np.where(undefined[:, None], np.nan, self._energy.factor * bodies.summed(forces))
 
         return measure
 

@@ -44,7 +44,7 @@ class InteractionStress(GroupStress):
         *,
         terms: Terms = None,
         volume: VolumeChoice = "ellipsoid",
-        unit: str = "MPa",
+        unit: str | None = None,
         masses: Masses = None,
         model_atoms: AtomGroup | None = None,
         **options: Unpack[Options],
@@ -61,7 +61,7 @@ class InteractionStress(GroupStress):
             **options,
         )
         self._source = np.isin(self._binding.indices, self.source.ix)
-        self._outputs["force"] = Output((3,), "kJ/mol/Å", components=("x", "y", "z"))
+        self._outputs["force"] = Output((3,), f"{self._energy.name}/Å", components=("x", "y", "z"))
 
     def _involved(self, sites: Groups, given: Any) -> AtomGroup:
         if self.source.universe is not sites.atoms.universe:

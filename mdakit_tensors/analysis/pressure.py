@@ -6,19 +6,18 @@ from typing import Any, Unpack
 import numpy as np
 from MDAnalysis import AtomGroup
 
-from ..field.groups import Groups, checked_atoms, molecule_numbers
+from ..field.groups import Groups, checked_atoms
 from ..forcefields.base import ForceField, Terms, full_tensors
 from ..kernels.box import Configuration, box_volume
 from ..kernels.jit import Array
-from ..kernels.neighbors import Partners
 from ..running.measure import TENSOR, Measure, Options, Output
 from ..running.steps.forces import shared_forces
-from ..running.steps.group_shapes import GroupShapes
-from ..running.steps.inputs import Binding, bind
+from ..running.steps.inputs import bind
+from ..running.steps.molecules import Molecules
 from ..running.steps.motion import Kinetic, MotionChoice, shared_motion, shared_virials
 from ..running.steps.work import Work
 from ..running.undefined import bad_coordinates, configuration_of
-from ..units import stress_factor
+from ..units import stress_unit
 
 
 class Pressure(Measure):
@@ -30,7 +29,7 @@ class Pressure(Measure):
         The atoms whose virials are summed. V is the box's volume whichever they are, so the
         pressures of selections add up.
     forcefield, terms, kinetic, unit
-        As for :class:`CauchyStress`, but the kinetic term is on by default.
+        As for :class:`CauchyStress`, but the kinetic term is on by default, and the unit is bar.
     molecular
         Take each molecule's centre of mass in place of its atoms, as AMBER does. That needs no
         constraint forces, and has the same mean over time. The tensor's symmetric part is given.
@@ -51,12 +50,13 @@ class Pressure(Measure):
         terms: Terms = None,
         kinetic: Kinetic = True,
         molecular: bool = False,
-        unit: str = "bar",
+        unit: str | None = None,
         **options: Unpack[Options],
     ) -> None:
-        atoms, self._factor = checked_atoms(atoms), stress_factor(unit)
+        atoms = checked_atoms(atoms)
         self._binding = bind(atoms, forcefield)
         self.forcefield = self._binding.forcefield
+        unit, self._factor = stress_unit(unit, self.forcefield.dynamics.is_reduced, "bar")
         self.terms = self.forcefield.select_terms(terms)
         super().__init__(Groups.of({"box": atoms}), self.forcefield, **options)
         if not any(self._axes):
@@ -68,27 +68,7 @@ class Pressure(Measure):
         if molecular:
             self.terms -= {"constraint"}
         self._motion = MotionChoice.of(atoms, self._binding, self.terms, kinetic)
-        self._molecules = self._whole_molecules(atoms) if molecular else None
-
-    def _whole_molecules(self, atoms: AtomGroup) -> tuple[Binding, GroupShapes]:
-        """The molecules of these atoms, which must have all of their atoms."""
-        forcefield, (indices, rows) = self.forcefield, (self._binding.indices, self._binding.rows)
-        numbers = molecule_numbers(forcefield.bonds, forcefield.n_atoms)
-        members = np.flatnonzero(np.isin(numbers, numbers[rows]))
-        if len(members) != len(rows) or not atoms.isunique:
-            raise ValueError("molecular=True needs a selection of whole molecules")
-        members = members[np.argsort(numbers[members], kind="stable")]
-        first = np.append(np.flatnonzero(np.diff(numbers[members], prepend=-1)), len(members))
-        everything = atoms.universe.atoms
-        groups = Groups(everything, ("",) * (len(first) - 1), Partners(first, indices[members]))
-        masses = forcefield.dynamics.masses
-        masses = everything.masses[indices] if masses is None else masses
-        shapes = GroupShapes(groups, masses[members], indices[forcefield.bonds], self._axes)
-        if shapes.has_endless_molecule:
-            raise ValueError(
-                "a molecule is bonded to its own image, so it has no centre of mass for molecular=True"
-            )
-        return Binding(forcefield, indices, members), shapes
+        self._molecules = Molecules(atoms, self._binding, self._axes) if molecular else None
 
     def _settings(self) -> dict[str, Any]:
         return super()._settings() | {
@@ -103,37 +83,24 @@ class Pressure(Measure):
 
     def _connect(self, work: Work) -> Callable[..., None]:
         if self._molecules is not None:
-            return self._connect_molecular(work, *self._molecules)
+            return self._connect_molecular(work, self._molecules)
         forces, virials = shared_virials(work, self._binding, self._axes, self.terms, self._motion)
         return lambda pressure: self._fill(
             pressure, full_tensors(virials().sum(axis=0)), forces.coordinates.now
         )
 
-    def _connect_molecular(self, work: Work, binding: Binding, shapes: GroupShapes) -> Callable[..., None]:
-        sums, own = (
-            shared_forces(work, binding, self._axes, self.terms),
-            work.coordinates(shapes.indices, self._axes),
-        )
-        forces, rows = sums.calculator.keep_forces(binding.rows), binding.rows
+    def _connect_molecular(self, work: Work, molecules: Molecules) -> Callable[..., None]:
+        binding = molecules.binding
+        sums = shared_forces(work, binding, self._axes, self.terms)
+        forces = sums.calculator.keep_forces(binding.rows)
         step = shared_motion(work, binding, self._axes, self._motion) if self._motion else None
 
-        def kinetic() -> Array:
-            assert step is not None
-            bodies = step.motion.bodies
-            if step.velocities is None:
-                energies = bodies.thermal_energies[rows] * (bodies.inverse_masses[rows] != 0)
-                return np.eye(3) * (shapes.weights @ energies)
-            masses = shapes.summed(bodies.masses[rows])[:, None]
-            before = after = shapes.summed(shapes.weights[:, None] * step.velocities[rows])
-            if bodies.timestep and step.forces is not None:
-                after = before + bodies.timestep * shapes.summed(step.forces[rows]) / masses
-            return 0.5 * ((masses * before).T @ before + (masses * after).T @ after)
-
-        @np.errstate(invalid="ignore")
         def measure(pressure: Array) -> None:
-            internal = shapes.offsets(own.now).T @ forces[rows]
-            virial = full_tensors(sums.calculator.virial.sum(axis=0)) + 0.5 * (internal + internal.T)
-            self._fill(pressure, virial if step is None else virial - kinetic(), sums.coordinates.now)
+            now = sums.coordinates.now
+            virial = full_tensors(sums.calculator.virial.sum(axis=0)) + molecules.internal(now, forces)
+            if step is not None:
+                virial -= molecules.kinetic(step.motion.bodies, step.velocities, step.forces)
+            self._fill(pressure, virial, now)
 
         return measure
 

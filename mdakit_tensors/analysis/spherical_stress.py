@@ -55,12 +55,12 @@ class SphericalStress(StressMeasure):
         *,
         center: ArrayLike | AtomGroup | None = None,
         terms: Terms = None,
-        unit: str = "MPa",
+        unit: str | None = None,
         volume: VolumeChoice = None,
         **options: Unpack[Options],
     ) -> None:
         super().__init__(atoms, forcefield, terms, volume, unit, **options)
-        self._outputs = {"stress": Output((3,), unit, "spherical stress", SPHERICAL)}
+        self._outputs = {"stress": Output((3,), self._unit, "spherical stress", SPHERICAL)}
         self._center_atoms, self._center = self._binding.indices, None
         if hasattr(center, "atoms"):
             group = checked_atoms(center, "center")

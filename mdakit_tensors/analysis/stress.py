@@ -35,7 +35,8 @@ class CauchyStress(StressMeasure):
         Add ``−m v ⊗ v / Ω``: from the velocities where a frame has them, and otherwise as its thermal
         mean. "thermal" always takes the mean, for the constraint forces too.
     unit
-        "MPa", "GPa", "bar", "atm", "kJ/mol/A^3" or "kcal/mol/A^3".
+        "MPa" by default, "GPa", "bar", "atm", "kJ/mol/A^3" or "kcal/mol/A^3".
+        A run in reduced units has its own.
 
     Attributes
     ----------
@@ -61,11 +62,11 @@ class CauchyStress(StressMeasure):
         terms: Terms = None,
         volume: VolumeChoice = None,
         kinetic: Kinetic = False,
-        unit: str = "MPa",
+        unit: str | None = None,
         **options: Unpack[Options],
     ) -> None:
         super().__init__(atoms, forcefield, terms, volume, unit, kinetic, **options)
-        self._outputs = {"stress": Output(TENSOR, unit), "volume": Output((), "Å^3")}
+        self._outputs = {"stress": Output(TENSOR, self._unit), "volume": Output((), "Å^3")}
 
     def _connect(self, work: Work) -> Callable[..., None]:
         forces, virials = shared_virials(work, self._binding, self._axes, self.terms, self._motion)

@@ -4,7 +4,7 @@ from typing import Any
 
 import click
 
-from ..engines import checking
+from .. import checking
 from .loading import INPUT, forcefield_options, open_universe, system_arguments
 
 
@@ -14,7 +14,7 @@ from .loading import INPUT, forcefield_options, open_universe, system_arguments
 @forcefield_options
 @click.pass_context
 def check(context: click.Context, log: str | None, **options: Any) -> None:
-    """Compare energies, forces and pressure with the engine's own. Exits with 1 if they differ.
+    """Compare energies, forces and pressure with the engine's own. Exits with 1 unless they agree.
 
     \b
     Examples:

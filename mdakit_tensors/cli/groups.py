@@ -94,7 +94,7 @@ def _print_table(field: Field) -> None:
 @click.option(
     "--volume", default="ellipsoid", callback=number_or_name, help=f"{', '.join(VOLUME_NAMES)}, or Å³."
 )
-@click.option("--unit", type=click.Choice(list(STRESS_UNITS)), default="MPa", show_default=True)
+@click.option("--unit", type=click.Choice(list(STRESS_UNITS)), help="MPa by default.")
 @click.option("--ref-frame", default=0, help="The undeformed frame.")
 @frame_options
 @backend_options

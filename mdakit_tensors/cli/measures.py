@@ -167,8 +167,8 @@ def number_or_name(_: Any, __: Any, text: str | None) -> float | str | None:
 @_common_options
 @forcefield_options
 @terms_option
-@click.option("--unit", type=click.Choice(list(ENERGY_UNITS)), default="kJ/mol", show_default=True)
-def energy(terms: list[str] | None, unit: str, **options: Any) -> None:
+@click.option("--unit", type=click.Choice(list(ENERGY_UNITS)), help="kJ/mol by default.")
+def energy(terms: list[str] | None, unit: str | None, **options: Any) -> None:
     """Potential energy of each atom.
 
     \b
@@ -188,14 +188,14 @@ def energy(terms: list[str] | None, unit: str, **options: Any) -> None:
 @forcefield_options
 @terms_option
 @_tensor_options
-@click.option("--unit", type=click.Choice(list(STRESS_UNITS)), default="MPa", show_default=True)
+@click.option("--unit", type=click.Choice(list(STRESS_UNITS)), help="MPa by default.")
 @click.option("--volume", callback=number_or_name, help="effective, box, vdw, voronoi, or a number of Å³.")
 @click.option(
     "--kinetic", is_flag=True, help="Add the kinetic term: from velocities, or else their thermal mean."
 )
 @click.option("--spherical", is_flag=True, help="Lateral, shear and radial stress about the centroid.")
 def stress(
-    terms: list[str] | None, unit: str, volume: Any, kinetic: bool, spherical: bool, **options: Any
+    terms: list[str] | None, unit: str | None, volume: Any, kinetic: bool, spherical: bool, **options: Any
 ) -> None:
     """Cauchy stress of each atom. Tension is positive.
 

@@ -1,6 +1,5 @@
 """The force field that a Universe carries."""
 
-import os
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
@@ -18,9 +17,7 @@ from ..io.boxes import as_box
 from ..io.trajectory import dimensions_of, first_frames, positions_of, trajectory_of, velocities_of
 from ..kernels.box import OPEN, Configuration, take_points
 from ..kernels.jit import Array
-from .engine import Head
 from .gromacs import forcefield_of_tpr_universe
-from .gromacs.tpr import is_tpr
 from .sop.parser import parsed_model
 
 _SAMPLES = 5
@@ -80,9 +77,7 @@ def own_forcefield(universe: Universe) -> ForceField:
         return run.forcefield
     if model := parsed_model(universe):
         return model
-    path = getattr(universe, "filename", None)
-    if isinstance(path, str | os.PathLike) and os.path.isfile(path) and is_tpr(Head(os.fspath(path)).raw):
-        forcefield = forcefield_of_tpr_universe(universe)
+    if forcefield := forcefield_of_tpr_universe(universe):
         attach(universe, Run(partial(_same, forcefield)))
         return forcefield
     raise ValueError(

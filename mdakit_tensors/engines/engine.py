@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from MDAnalysis import Universe
+from MDAnalysis.coordinates.core import get_reader_for
 
 from ..forcefields.base import ForceField
 from ..io.text import open_bytes, open_text
@@ -52,28 +53,39 @@ class Head:
         return "" if "\0" in text else text
 
 
+def _check_readable(path: str, kind: str | None) -> None:
+    try:
+        get_reader_for(path, kind)
+    except ValueError:
+        raise ValueError(
+            f"{path} holds no frames that can be read, and is not a file that goes with this topology"
+        ) from None
+
+
 def with_trajectories(make: Callable[..., Universe], paths: Sequence[str]) -> Universe:
     """``make(*trajectories, **options)``, where the options name formats that the files' endings do not."""
     formats = [Head(path).trajectory_format for path in paths]
+    for path, kind in zip(paths, formats, strict=True):
+        _check_readable(path, kind)
     if len(paths) == 1:
         return make(paths[0], format=formats[0])
-    return (
-        make([(path, name) if name else path for path, name in zip(paths, formats, strict=True)])
-        if paths
-        else make()
-    )
+    named = [(path, name) if name else path for path, name in zip(paths, formats, strict=True)]
+    return make(named) if paths else make()
 
 
-def opened_as(topology_format: str | None) -> Callable[[str, Sequence[str], dict[str, Any]], Universe]:
+def opened_as(topology_format: str | None, path: str, trajectories: Sequence[str]) -> Universe:
     """Open a topology with one of MDAnalysis's parsers."""
 
-    def open_universe(path: str, trajectories: Sequence[str], settings: dict[str, Any]) -> Universe:
-        def make(*files: Any, **options: Any) -> Universe:
-            return Universe(path, *files, topology_format=topology_format, **options)
+    def make(*files: Any, **options: Any) -> Universe:
+        return Universe(path, *files, topology_format=topology_format, **options)
 
-        return with_trajectories(make, trajectories)
+    return with_trajectories(make, trajectories)
 
-    return open_universe
+
+def only(files: Files, role: str) -> str | None:
+    if len(paths := files.get(role, ())) > 1:
+        raise ValueError(f"give one {role}, and not {' and '.join(paths)}")
+    return paths[0] if paths else None
 
 
 @dataclass(frozen=True)
@@ -81,6 +93,7 @@ class Engine:
     name: str
     is_main: Callable[[Head], bool]
     forcefield: Callable[[Files, dict[str, Any]], ForceField]
-    universe: Callable[[str, Sequence[str], dict[str, Any]], Universe] | None  # None if it names no atoms
+    universe: Callable[[Files, Sequence[str], dict[str, Any]], Universe] | None  # None if it names no atoms
     roles: Mapping[str, Callable[[Head], bool]] = field(default_factory=dict)  # of its other files
-    read_log: Callable[[str], Record] | None = None
+    read_log: Callable[[str, ForceField], Record] | None = None
+    named_main: Callable[[Head], str | None] = lambda head: None  # the main file that a script names

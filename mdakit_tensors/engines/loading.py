@@ -1,9 +1,10 @@
 """Open a run from its own files."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from functools import partial
+from itertools import islice
 from typing import Any
 
 from MDAnalysis import Universe
@@ -15,6 +16,7 @@ from .carried import Run, attach
 from .engine import Engine, Files, Head, opened_as
 from .listing import ENGINES
 from .options import Options
+from .parts import warn_of_odd_parts
 
 WHY_ALL_ATOMS = (
     "Energy and stress need every atom of the run, water too, since each acts on the atoms that are reported"
@@ -32,13 +34,20 @@ def _engine_of(head: Head) -> Engine | None:
     return next((engine for engine in ENGINES if engine.is_main(head)), None)
 
 
-def _topology(heads: list[Head]) -> tuple[Head, Engine | None]:
+def _names_no_atoms(head: Head) -> bool:
+    return (engine := _engine_of(head)) is not None and engine.universe is None
+
+
+def _topology(
+    heads: list[Head], engine_roles: Mapping[str, Callable[[Head], bool]]
+) -> tuple[Head, Engine | None]:
     """The file that names the atoms: an engine's, or else the first structure."""
     for head in heads:
         if (engine := _engine_of(head)) and engine.universe:
             return head, engine
     for head in heads:
-        if not (head.trajectory_format or head.path.lower().endswith(_TRAJECTORY_ENDINGS)):
+        is_other = any(fits(head) for fits in engine_roles.values())
+        if not (is_other or head.trajectory_format or head.path.lower().endswith(_TRAJECTORY_ENDINGS)):
             return head, None
     cause = f"{heads[0].path} is a trajectory" if heads else "no file names the atoms"
     raise ValueError(f"{cause}: give a topology or a structure too")
@@ -59,14 +68,20 @@ def _set_aside(engine: Engine | None, heads: list[Head], named: Files) -> dict[s
     return files
 
 
-def _open(topology: Head, engine: Engine | None, heads: list[Head], settings: dict[str, Any]) -> Universe:
-    opener = (engine and engine.universe) or opened_as(None)
+def _open(
+    topology: Head, engine: Engine | None, files: Files, heads: list[Head], settings: dict[str, Any]
+) -> Universe:
+    def opened(files: Files, paths: list[str]) -> Universe:
+        if engine is None or engine.universe is None:
+            return opened_as(None, topology.path, paths)
+        return engine.universe({**files, "main": [topology.path]}, paths, dict(settings))
+
     try:
-        return opener(topology.path, [head.path for head in heads], dict(settings))
+        return opened(files, [head.path for head in heads])
     except (ValueError, OSError) as error:
         counts = []
         with suppress(Exception):  # whatever else is wrong, the first error tells of it
-            counts.append(len(opener(topology.path, [], dict(settings)).atoms))
+            counts.append(len(opened({}, []).atoms))
             for head in heads:
                 with get_reader_for(head.path, head.trajectory_format)(head.path) as reader:
                     counts.append(reader.n_atoms)
@@ -99,7 +114,8 @@ def load(
     forcefield
         The force field's file, where another one is to name the atoms.
     script, parameters
-        A LAMMPS script, or CHARMM's parameter files, where their content does not show what they are.
+        A LAMMPS script, an AMBER mdin or a NAMD config, and CHARMM's parameter files, where their content
+        does not show what they are.
     **settings
         ``constraints`` ("auto", "none", "water", "h-bonds" or "all-bonds"), ``tail``, ``temperature``
         (K) and ``timestep`` (ps), which override the files; and any that the engine's own loader takes.
@@ -118,11 +134,13 @@ def load(
             f"{main.path} holds no force field; give a .tpr file, a SOP or GROMACS .top, "
             "a LAMMPS data file, an AMBER prmtop, a PSF or an OpenMM System in XML"
         )
-    for head in [head for head in heads if main is None and (one := _engine_of(head)) and not one.universe][
-        :1
-    ]:
-        heads.remove(main := head)
-    topology, namer = _topology(heads)
+    if main is None and not any(map(_engine_of, heads)):
+        named_mains = (engine.named_main(head) for head in heads for engine in ENGINES)
+        heads += [_head(path) for path in islice(filter(None, named_mains), 1)]
+    if main is None and (main := next(filter(_names_no_atoms, heads), None)):
+        heads.remove(main)
+    known = main and _engine_of(main)
+    topology, namer = _topology(heads, known.roles if known else {})
     heads.remove(topology)
     main = main or topology
     engine = _engine_of(main)
@@ -130,7 +148,9 @@ def load(
     own = _set_aside(engine, heads, named) | {"main": [main.path]}
     if isinstance(settings.get("constraints", ""), str):
         Options.taken_from(dict(settings))  # a slip in these need not wait for the first use
-    universe = _open(topology, namer, heads, settings)
+    universe = _open(topology, namer, own if namer is engine else {}, heads, settings)
+    if heads:
+        warn_of_odd_parts(universe.trajectory)
     if engine is not None and not (engine is sop.ENGINE and main is topology and not settings):
         logs = own.get("log", [None])
         attach(

@@ -10,7 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from ..forcefields.constraints import Constraints
-from ..forcefields.dynamics import Dynamics
+from ..forcefields.dynamics import GIVEN, Dynamics
 from ..forcefields.listed import pair_keys
 from ..forcefields.molecular import MolecularForceField
 from ..forcefields.nonbonded import Nonbonded
@@ -18,7 +18,6 @@ from ..forcefields.rigidity import CLASSES, candidates_of, constrained, of_class
 from ..forcefields.tail import Tail
 from ..kernels.nonbonded import OFF
 
-_GIVEN = "as given"
 _LONGEST_STEP = 0.1  # ps
 
 
@@ -55,12 +54,12 @@ class Options:
     def moving(self, dynamics: Dynamics) -> Dynamics:
         given: dict[str, Any] = {"temperature": self.temperature, "timestep": self.timestep}
         given = {name: float(value) for name, value in given.items() if value is not None}
-        return replace(dynamics, origins={**dynamics.origins, **dict.fromkeys(given, _GIVEN)}, **given)
+        return replace(dynamics, origins={**dynamics.origins, **dict.fromkeys(given, GIVEN)}, **given)
 
     def _held(self, forcefield: MolecularForceField, keeps_stated: bool) -> MolecularForceField:
         stated, none = forcefield.dynamics.constraints, Constraints.of([], [], forcefield.n_atoms)
         if self.constraints == "none":
-            return constrained(forcefield, none, _GIVEN)
+            return constrained(forcefield, none, GIVEN)
         if self.constraints == "auto":
             if not stated:
                 return forcefield
@@ -78,7 +77,7 @@ class Options:
                 "no spring either, so nothing carries their force",
                 stacklevel=5,
             )
-        return constrained(forcefield, held, f"{self.constraints}, {_GIVEN}")
+        return constrained(forcefield, held, f"{self.constraints}, {GIVEN}")
 
     def applied_to(
         self,
@@ -92,11 +91,13 @@ class Options:
         ``keeps_stated`` is for files whose own constraints hold beside any class of bonds.
         """
         dynamics, lj = self.moving(forcefield.dynamics), forcefield.nonbonded.lj
-        is_cut = lj.form != OFF and lj.outer < math.inf
+        is_cut = (lj.form != OFF and lj.outer < math.inf) or any(
+            not one.is_embedded for one in forcefield.further
+        )
         if self.tail and not is_cut:
             raise ValueError("tail=True needs Lennard-Jones pairs with a cutoff")
         if self.tail is not None:
-            dynamics = replace(dynamics, origins={**dynamics.origins, "tail": _GIVEN})
+            dynamics = replace(dynamics, origins={**dynamics.origins, "tail": GIVEN})
         has_tail = is_cut and (has_tail if self.tail is None else self.tail)
         tail = tail_rule(forcefield.nonbonded) if has_tail else None
         return self._held(replace(forcefield, dynamics=dynamics, tail=tail), keeps_stated)

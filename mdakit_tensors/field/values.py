@@ -85,7 +85,7 @@ class FieldValues:
         if not self.unit:
             return self.unit
         if self.components == SPHERICAL and name != "radial":
-            return f"{self.unit} Å"
+            return f"{self.unit} {'sigma' if 'sigma' in self.unit else 'Å'}"
         return {"I2": f"({self.unit})^2", "I3": f"({self.unit})^3"}.get(name, self.unit)
 
     def __repr__(self) -> str:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from ..io.boxes import as_box
 from ..kernels.box import Configuration, as_points
 from ..kernels.jit import Array
-from ..units import energy_factor
+from ..units import energy_unit
 from .calculator import Calculator
 from .dynamics import Dynamics
 from .motion import Motion
@@ -95,7 +95,12 @@ class ForceField(ABC):
         return None
 
     def evaluate(
-        self, positions: ArrayLike, box: ArrayLike | None = None, *, terms: Terms = None, unit: str = "kJ/mol"
+        self,
+        positions: ArrayLike,
+        box: ArrayLike | None = None,
+        *,
+        terms: Terms = None,
+        unit: str | None = None,
     ) -> Evaluation:
         """Per-atom energy, virial and force for one set of coordinates.
 
@@ -112,9 +117,12 @@ class ForceField(ABC):
         terms
             The terms to sum; all of them by default.
         unit
-            The energy unit. Forces are in this unit per Å.
+            The energy unit, kJ/mol by default. Forces are in this unit per Å.
         """
-        positions, factor = np.asarray(positions, dtype=np.float64), energy_factor(unit)
+        positions, factor = (
+            np.asarray(positions, dtype=np.float64),
+            energy_unit(unit, self.dynamics.is_reduced).factor,
+        )
         if positions.shape != (self.n_atoms, 3):
             raise ValueError(f"expected positions of shape ({self.n_atoms}, 3), not {positions.shape}")
         configuration = Configuration(as_points(positions), as_box(box))

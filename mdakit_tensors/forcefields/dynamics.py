@@ -10,6 +10,7 @@ from ..kernels.jit import Array
 from .constraints import Constraints
 
 DEFAULT_TEMPERATURE = 300.0
+GIVEN = "as given"  # the origin of a setting that the user chose
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,8 @@ class Dynamics:
     kicks: tuple[float, float] = (0.0, 0.0)
     scales_atoms: bool = False  # whether a barostat stretched the constraints, for the next step to mend
     external: tuple[str, ...] = ()  # the names of forces from outside
+    unlike_motion: str | None = None  # why the engine's forces and pressure are not those of dynamics
+    lammps_units: str | None = None  # in "lj" units, every quantity of the force field is a reduced one
     frozen: Array | None = None  # the atoms that never move
     tell_rigid: bool = False  # whether the coordinates must tell which bonds were rigid
     origins: Mapping[str, str] = field(default_factory=dict)  # where each setting came from
@@ -38,7 +41,12 @@ class Dynamics:
             self.kick_times,
             self.scales_atoms,
             self.frozen,
+            self.is_reduced,
         )
+
+    @property
+    def is_reduced(self) -> bool:
+        return self.lammps_units == "lj"
 
     @property
     def leap(self) -> float:

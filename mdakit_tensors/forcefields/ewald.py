@@ -9,7 +9,7 @@ from numpy.polynomial import Chebyshev, Polynomial
 from scipy import fft, special
 
 from ..kernels import pme as kernels
-from ..kernels.box import OPEN, Box, Configuration, box_volume, periodic_axes
+from ..kernels.box import OPEN, Box, Configuration, box_volume, make_box, periodic_axes
 from ..kernels.jit import Array
 from ..kernels.listed import SHARE_COLUMNS
 from ..kernels.threads import spread
@@ -30,6 +30,8 @@ class Ewald:
     mesh: tuple[int, ...] | None = None  # if it is fixed
     own: bool = True  # or an engine's, whose errors are then reproduced
     shifted: bool = False  # whether the energy of a pair is 0 at the cutoff
+    optimal: bool = False  # whether the splines' aliasing is fitted by least squares, as in AMBER
+    slab: float = 0.0  # if z is open: how many times higher the box is made, beside a dipole correction
 
     @classmethod
     def for_tolerance(cls, tolerance: float, cutoff: float, beta: float | None = None) -> Self:
@@ -52,6 +54,14 @@ class Ewald:
             return cls.for_tolerance(tolerance, cutoff)
         beta = beta or math.sqrt(-math.log(2 * tolerance)) / cutoff
         return cls(beta, tolerance, 5, 1.5 * tolerance**0.2 / beta, mesh, own=False)
+
+    def padded(self, box: Box) -> Box:
+        """The box of the sum."""
+        if self.slab and periodic_axes(box) == (True, True, False):
+            return make_box(box.vectors * [1, 1, self.slab])
+        if self.slab:
+            raise ValueError("a slab's Ewald sum needs a box that is periodic along x and y alone")
+        return box
 
     def mesh_for(self, box: Box) -> tuple[int, ...]:
         if self.mesh is not None:
@@ -85,7 +95,7 @@ def require_box(box: Box) -> None:
     if not all(periodic_axes(box)):
         raise ValueError(
             "particle-mesh Ewald needs a box that is periodic along all three axes, and there is no such "
-            "box here; load the force field with a cutoff method, or give the trajectory its box"
+            "box here; give a trajectory or a structure that has the run's box"
         )
 
 
@@ -104,6 +114,13 @@ def _spline_moduli(size: int, order: int) -> Array:
         if order % 2
         else moduli
     )
+
+
+def _aliasing(size: int, order: int) -> Array:
+    """The factor on each wave's amplitude that fits the splines best (Essmann et al., appendix B)."""
+    waves = fft.fftfreq(size)[1:, None]
+    ratios = waves / (waves + np.arange(-50, 51))
+    return np.append(1.0, (ratios**order).sum(axis=1) / (ratios ** (2 * order)).sum(axis=1))
 
 
 class ReciprocalSum:
@@ -134,7 +151,11 @@ class ReciprocalSum:
         k = [sum(2 * np.pi * box.to_fractions[a, b] * waves[b] for b in range(a + 1)) for a in range(3)]
         k2 = np.asarray(k[0] ** 2 + k[1] ** 2 + k[2] ** 2)
         k2[0, 0, 0] = np.inf
-        x, y, z = np.ix_(*(_spline_moduli(n, order)[:m] for n, m in zip(shape, k2.shape, strict=True)))
+        moduli = [
+            _spline_moduli(n, order) / (_aliasing(n, order) ** 2 if self._settings.optimal else 1)
+            for n in shape
+        ]
+        x, y, z = np.ix_(*(values[:m] for values, m in zip(moduli, k2.shape, strict=True)))
         influence = self._kernels[0]
         influence[:] = 4 * np.pi / box_volume(box) * np.exp(k2 * (-0.25 / beta**2)) / (k2 * (x * y * z))
         directed = influence * (2 / k2 + 0.5 / beta**2)
@@ -158,8 +179,19 @@ class ReciprocalSum:
         # Every charge acts on every other, so one that is nowhere leaves them all undefined.
         return factor if np.isfinite(points).all() else factor * np.nan
 
+    def _add_dipole_correction(self, sums: Array, forces: Array, configuration: Configuration) -> None:
+        """Yeh and Berkowitz's, with Ballenegger's terms for a net charge. LAMMPS gives it no virial."""
+        z, charges, box = configuration.points[:, 2], self._charges, configuration.box
+        net, dipole, second = charges.sum(), charges @ z, charges @ z**2
+        z, weights = z[self._atoms], 2 * np.pi / box_volume(box) * charges[self._atoms]
+        sums[:, 0] += weights * (z * dipole - 0.5 * (second + net * z**2) - net * box.vectors[2, 2] ** 2 / 12)
+        forces[:, 2] -= 2 * weights * (dipole - net * z)
+
     def add_to(self, sums: Array, forces: Array, configuration: Configuration) -> None:
         """Add each atom's energy and virial to the first seven columns, and its force if that is wanted."""
+        if self._settings.slab:
+            configuration = Configuration(configuration.points, self._settings.padded(configuration.box))
+            self._add_dipole_correction(sums, forces, configuration)
         factor, shape = self._structure_factor(configuration), self._shape
         fields, threads = np.empty((7, *shape)), self._threads
 

@@ -1,6 +1,6 @@
 """Bonded terms and special pairs, as lists of atoms and parameters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -8,7 +8,9 @@ from scipy import sparse
 from scipy.interpolate import CubicSpline
 
 from ..kernels import listed
+from ..kernels.box import OPEN, Configuration
 from ..kernels.jit import Array
+from ..kernels.material_terms import RADIAL
 
 _NO_MAPS = np.zeros((0, 0, 0, 4, 4))
 
@@ -19,10 +21,19 @@ class TermList:
 
     name: str
     terms: listed.Terms
+    periodic: bool = True  # whether its atoms are taken at their nearest images
 
     def only(self, chosen: Any) -> Self:
         _, atoms, parameters, _ = self.terms
-        return type(self)(self.name, self.terms._replace(atoms=atoms[chosen], parameters=parameters[chosen]))
+        return replace(self, terms=self.terms._replace(atoms=atoms[chosen], parameters=parameters[chosen]))
+
+    def seen_in(self, configuration: Configuration) -> Configuration:
+        return configuration if self.periodic else Configuration(configuration.points, OPEN)
+
+    @property
+    def has_lengths(self) -> bool:
+        """Whether these are bonds with a rest length, which is their second parameter."""
+        return self.name == "bond" and self.terms.form not in (listed.FENE, RADIAL)
 
 
 def term_list(name: str, form: int, atoms: Any, *columns: Any, maps: Array = _NO_MAPS) -> TermList:

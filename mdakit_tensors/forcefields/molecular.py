@@ -1,25 +1,27 @@
 """All-atom force fields as arrays, whichever program's files they came from."""
 
 import warnings
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..kernels.box import Configuration, pair_vectors, periodic_axes
+from ..kernels.box import Configuration, pair_vectors, periodic_axes, rounding_of
 from ..kernels.jit import Array
 from .base import ForceField
 from .dynamics import Dynamics
 from .listed import TermList
 from .molecular_sums import MolecularCalculator
 from .nonbonded import Nonbonded
+from .radial import PairSum
 from .sites import Sites
 from .tail import Tail
 
 _LISTED = ("bond", "angle", "dihedral", "improper", "cmap")
 _SLACK = 0.015  # of a constraint's length, r.m.s. A flexible bond to hydrogen has twice that
-_MISPLACED = 0.1  # Å
+_MISPLACED = _COARSE = 0.1  # Å
 
 
 @dataclass(eq=False, repr=False)
@@ -37,6 +39,9 @@ class MolecularForceField(ForceField):
     sites: Sites | None = None
     dynamics: Dynamics = field(default_factory=Dynamics)
     tail: Tail | None = None
+    sides_are_open: bool = False  # whether the coordinates must tell on which side of its plane a site is
+    further: tuple[PairSum, ...] = ()
+    stated: Mapping[str, Array] = field(default_factory=dict)  # charges and masses, as a frame may have them
 
     def __post_init__(self) -> None:
         self.n_atoms = len(self.nonbonded.charges)
@@ -51,10 +56,12 @@ class MolecularForceField(ForceField):
         return self.lists + [one for one in self.nonbonded.excluded_terms() if len(one.terms.atoms)]
 
     def calculator(self, atoms: Array, terms: frozenset[str], threads: int) -> MolecularCalculator:
-        return MolecularCalculator(self._all_lists, self.nonbonded, self.tail, atoms, terms, threads)
+        return MolecularCalculator(
+            self._all_lists, self.nonbonded, self.further, self.tail, atoms, terms, threads
+        )
 
     def parameters(self) -> Any:
-        return self.lists, self.nonbonded, self.sites, self.dynamics, self.tail
+        return self.lists, self.nonbonded, self.sites, self.dynamics, self.tail, self.further
 
     @property
     def present_terms(self) -> frozenset[str]:
@@ -66,6 +73,7 @@ class MolecularForceField(ForceField):
 
     def many_body_terms(self, terms: frozenset[str]) -> list[str]:
         names = {one.name for one in self.lists if one.terms.atoms.shape[1] > 2}
+        names |= {one.name for one in self.further if one.is_embedded}
         names |= {"coulomb"} if self.nonbonded.ewald else set()
         names |= {"constraint"} if self.sites and not self.sites.are_linear else set()
         return [name for name in self.terms if name in terms & names]
@@ -76,6 +84,7 @@ class MolecularForceField(ForceField):
             doubts = [self._absent_terms(terms), self._idle_tail(configuration, terms)]
             doubts.append(
                 self._long_bonds(configuration)
+                or self._coarse_positions(configuration)
                 or self._slack_constraints(configuration)
                 or self._misplaced_sites(configuration)
             )
@@ -94,20 +103,38 @@ class MolecularForceField(ForceField):
         return "the dispersion tail is left out, since the boundaries are not all periodic"
 
     def _long_bonds(self, configuration: Configuration) -> str | None:
-        held = [(one.terms.atoms, one.terms.parameters[:, 1]) for one in self.lists if one.name == "bond"]
+        held = [
+            (one.terms.atoms, one.terms.parameters[:, 1], one.seen_in(configuration))
+            for one in self.lists
+            if one.has_lengths
+        ]
         if constraints := self.dynamics.constraints:
-            held.append((constraints.pairs, constraints.lengths))
-        for pairs, rests in held:
-            lengths = np.linalg.norm(pair_vectors(configuration, pairs), axis=1)
+            held.append((constraints.pairs, constraints.lengths, configuration))
+        for pairs, rests, seen in held:
+            lengths = np.linalg.norm(pair_vectors(seen, pairs), axis=1)
             # A soft spring, such as a tether with a length of 0, may well be long.
             if (absurd := (lengths > 2 * rests + 1) & (rests > 0)).any():
                 k = absurd.argmax()
                 return (
                     f"{absurd.sum()} bonds are far too long, such as {lengths[k]:.1f} Å between atoms "
                     f"{pairs[k, 0]} and {pairs[k, 1]}: are the atoms in the force field's order, and, "
-                    "without periodic boundaries, are the molecules whole?"
+                    "where bonds are not periodic, are the molecules whole?"
                 )
         return None
+
+    def _coarse_positions(self, configuration: Configuration) -> str | None:
+        if (
+            len(self.bonds) < 50
+            or self.dynamics.is_reduced
+            or (step := rounding_of(configuration.points)) < _COARSE
+        ):
+            return None
+        return (
+            f"the positions are rounded to {step:g} Å, as by compressed-x-precision "
+            f"= 100. That noise strains "
+            "every bond and contact: it raises the mean pressure by some 40 bar with Martini, and by "
+            "hundreds with all atoms. Use a more precise trajectory"
+        )
 
     def _slack_constraints(self, configuration: Configuration) -> str | None:
         if not (constraints := self.dynamics.constraints):
@@ -146,7 +173,7 @@ class MolecularForceField(ForceField):
         sizes["virtual sites"] = len(self.sites.table.atoms) if self.sites else 0
         counts = "".join(f", {size} {name}" for name, size in sizes.items() if size)
         tail = f"{'a' if self.tail else 'no'} tail{self.dynamics.origin('tail')}"
-        return (
-            f"<ForceField from {self.source}: {self.n_atoms} atoms{counts}; {self.nonbonded}; {tail}; "
-            f"{self.dynamics}>"
-        )
+        text = "; ".join(map(str, [self.nonbonded, *self.further, tail, self.dynamics]))
+        if self.dynamics.is_reduced:
+            text = f"in reduced units; {text.replace(' Å', ' σ').replace(' ps', ' τ').replace(' K', ' ε/k')}"
+        return f"<ForceField from {self.source}: {self.n_atoms} atoms{counts}; {text}>"

@@ -1,6 +1,6 @@
 """Sum the terms of a molecular force field for some of its atoms."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from ..kernels import listed, nonbonded
 from ..kernels.box import Configuration, pair_vectors
 from ..kernels.grid import Grid, build_grid
 from ..kernels.jit import Array
+from ..kernels.material_terms import FIRST, material_terms
 from ..kernels.neighbors import Partners, make_scratch, pair_blocks, places_of, rows_of
 from ..kernels.quads import quad_scratch
 from ..kernels.threads import spread
@@ -16,6 +17,7 @@ from .calculator import Calculator, Interactions
 from .ewald import ReciprocalSum
 from .listed import TermList
 from .nonbonded import NO_ENDING, Nonbonded
+from .radial import PairSum
 from .tail import Tail
 
 _NO_FORCES = np.zeros((0, 0, 3))
@@ -24,6 +26,7 @@ _NO_FORCES = np.zeros((0, 0, 3))
 class _Chosen(NamedTuple):
     """The terms of one list that touch the calculator's atoms, and an entry for each such touch."""
 
+    source: TermList
     terms: listed.Terms
     places: Partners  # of each row, in the flattened atoms of the terms
     by_row: Partners
@@ -38,7 +41,7 @@ def _choose(one: TermList, atoms: Array, n_atoms: int, with_forces: bool) -> _Ch
     places = places_of(terms.atoms.ravel(), atoms, n_atoms)
     by_row = Partners(places.first, places.index // terms.atoms.shape[1])
     forces = np.empty((*terms.atoms.shape, 3)) if with_forces else _NO_FORCES
-    return _Chosen(terms, places, by_row, np.zeros((len(terms.atoms), listed.SHARE_COLUMNS)), forces)
+    return _Chosen(one, terms, places, by_row, np.zeros((len(terms.atoms), listed.SHARE_COLUMNS)), forces)
 
 
 class MolecularCalculator(Calculator):
@@ -46,6 +49,7 @@ class MolecularCalculator(Calculator):
         self,
         lists: list[TermList],
         pairs: Nonbonded,
+        further: Sequence[PairSum],
         tail: Tail | None,
         atoms: Array,
         terms: frozenset[str],
@@ -53,6 +57,7 @@ class MolecularCalculator(Calculator):
     ) -> None:
         self.atoms, self._nonbonded, self._terms, self._threads = atoms, pairs, terms, threads
         self._all_lists = [one for one in lists if one.name in terms]
+        self._further = [one for one in further if one.name in terms]
         self._tail = tail if "tail" in terms else None
         lj = pairs.lj if "lj" in terms else NO_ENDING
         coulomb = pairs.coulomb if "coulomb" in terms else NO_ENDING
@@ -88,8 +93,9 @@ class MolecularCalculator(Calculator):
         return build_grid(Configuration(charged, configuration.box), self._cutoff)
 
     def _evaluate(self, chosen: _Chosen, configuration: Configuration, forces: Array) -> None:
-        arguments = chosen.terms, self._law, *configuration, chosen.shares, forces
-        spread(listed.listed_terms, len(chosen.shares), self._threads, *arguments, grain=4096)
+        arguments = chosen.terms, self._law, *chosen.source.seen_in(configuration), chosen.shares, forces
+        kernel = listed.listed_terms if chosen.terms.form < FIRST else material_terms
+        spread(kernel, len(chosen.shares), self._threads, *arguments, grain=4096)
 
     def _sum_pairs(self, configuration: Configuration) -> None:
         if not self._cutoff:
@@ -108,6 +114,8 @@ class MolecularCalculator(Calculator):
     def update(self, configuration: Configuration) -> None:
         sums, forces, rows, threads = self._sums, self._forces, self._pairs.rows, self._threads
         self._sum_pairs(configuration)
+        for one in self._further:
+            one.add_to(sums, forces, configuration, rows, self._pairs.excluded, threads)
         for chosen in self._lists:
             self._evaluate(chosen, configuration, chosen.forces)
             spread(listed.add_shares, len(rows), threads, chosen.by_row, chosen.shares, sums, grain=16384)
@@ -139,9 +147,10 @@ class MolecularCalculator(Calculator):
             rows, (term, place) = rows_of(chosen.places)[own], np.divmod(chosen.places.index[own], size)
             others = atoms[term[:, None], (place[:, None] + np.arange(1, size)) % size]
             ends = np.column_stack([self.atoms[rows], others[:, 0]])
-            yield Interactions(
-                rows, others, forces[term, place], pair_vectors(configuration, ends) if size == 2 else None
-            )
+            vectors = pair_vectors(chosen.source.seen_in(configuration), ends) if size == 2 else None
+            yield Interactions(rows, others, forces[term, place], vectors)
+        for one in self._further:
+            yield from one.interactions(configuration, self.atoms, self._pairs.excluded, self._threads)
         if not self._cutoff:
             return
         law = self._law

@@ -23,15 +23,14 @@ _GRAIN = 4096
 
 def bodies_of(dynamics: Dynamics, n_atoms: int) -> kernels.Bodies:
     # Without constraints the thermal mean is the same for any mass.
-    masses = KCAL_PER_AMU_VELOCITY_SQUARED * (
-        np.ones(n_atoms) if dynamics.masses is None else dynamics.masses
-    )
+    per_mass, per_degree = (1.0, 1.0) if dynamics.is_reduced else (KCAL_PER_AMU_VELOCITY_SQUARED, BOLTZMANN)
+    masses = per_mass * (np.ones(n_atoms) if dynamics.masses is None else dynamics.masses)
     inverse = np.divide(1.0, masses, out=np.zeros(n_atoms), where=masses != 0)
     if dynamics.frozen is not None:
         inverse[dynamics.frozen] = 0.0
     kelvins = DEFAULT_TEMPERATURE if dynamics.temperature is None else dynamics.temperature
     return kernels.Bodies(
-        masses, inverse, BOLTZMANN * np.ones(n_atoms) * kelvins, dynamics.leap, dynamics.kick_times
+        masses, inverse, per_degree * np.ones(n_atoms) * kelvins, dynamics.leap, dynamics.kick_times
     )
 
 

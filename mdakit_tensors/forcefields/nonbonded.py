@@ -1,7 +1,7 @@
 """What acts between all pairs of atoms but the excluded ones."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -19,7 +19,7 @@ from .listed import TermList, term_list
 MAX_ATOM_TYPES = 5000
 NO_ENDING = Ending(nonbonded.OFF, 0.0, 0.0)
 
-_LJ_NAMES = ("none", "cut", "switched", "force-switched", "switched", "force-switched")
+_LJ_NAMES = ("none", "cut", "switched", "force-switched", "switched", *["force-switched"] * 2, "12-6-4, cut")
 _COULOMB_NAMES = ("none", "cut", "switched", "force-shifted", "reaction field", "PME")
 
 
@@ -53,6 +53,9 @@ class Nonbonded:
     field: float = 0.0
     ewald: Ewald | None = None
     field_on_excluded: bool = False  # whether the reaction field acts on excluded pairs and on each atom
+    periodic_exclusions: bool = (
+        True  # whether the mesh's part is taken from excluded pairs at the nearest image
+    )
 
     @property
     def cutoff(self) -> float:
@@ -69,7 +72,8 @@ class Nonbonded:
         products = self.charges[self.excluded].prod(axis=1)
         pairs, products = self.excluded[products != 0], products[products != 0]
         if self.ewald is not None:
-            return [term_list("coulomb", listed.UNSCREENING, pairs, products, self.ewald.beta)]
+            terms = term_list("coulomb", listed.UNSCREENING, pairs, products, self.ewald.beta)
+            return [replace(terms, periodic=self.periodic_exclusions)]
         return [term_list("coulomb", listed.EXCLUDED_FIELD, pairs, products)] * self.field_on_excluded
 
     def energies_in_own_field(self, atoms: Array) -> Array:
@@ -78,14 +82,14 @@ class Nonbonded:
 
     def check_box(self, box: Box, terms: frozenset[str]) -> None:
         if self.ewald is not None and "coulomb" in terms:
-            require_box(box)
+            require_box(self.ewald.padded(box))
         if box.periodic and self.cutoff == math.inf and terms & {"lj", "coulomb"}:
             raise ValueError(
                 Message("a force field with no cutoff cannot be periodic: give it a cutoff, or pass ", NO_PBC)
             )
 
     def __str__(self) -> str:
-        shifted = " and shifted" * bool(self.table[..., 3].any())
+        shifted = " and shifted" * bool(self.table[..., 3].any() and self.lj.form != nonbonded.CUT_WITH_C4)
         tolerance = f", tolerance {self.ewald.tolerance:g}" if self.ewald else ""
         return (
             f"LJ {_described(self.lj, _LJ_NAMES)}{shifted}; "

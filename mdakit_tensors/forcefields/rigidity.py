@@ -13,6 +13,7 @@ from ..kernels.box import Configuration, pair_vectors
 from ..kernels.jit import Array
 from .base import ForceField
 from .constraints import Constraints
+from .dynamics import GIVEN
 from .listed import TermList, pair_keys
 from .molecular import MolecularForceField
 
@@ -41,7 +42,7 @@ class Candidates(NamedTuple):
 
 
 def _springs(lists: Sequence[TermList]) -> list[listed.Terms]:
-    return [one.terms for one in lists if one.name == "bond" and one.terms.form != listed.FENE]
+    return [one.terms for one in lists if one.has_lengths]
 
 
 def angles_of(lists: Sequence[TermList]) -> tuple[Array, Array, Array]:
@@ -101,7 +102,7 @@ def candidates_of(forcefield: MolecularForceField) -> Candidates:
 def _still_flexible(one: TermList, constraints: Constraints) -> TermList:
     """Without the springs that these constraints keep at rest, where rounding would make them pull."""
     form, atoms, parameters, _ = one.terms
-    if one.name == "bond" and form != listed.FENE:
+    if one.has_lengths:
         return one.only(~(np.abs(_length_of(constraints, atoms) - parameters[:, 1]) < 2e-3))
     if form not in (listed.ANGLE, listed.COSINE_ANGLE):
         return one
@@ -168,12 +169,33 @@ def _rigid_classes(candidates: Candidates, samples: list[Sample]) -> list[int]:
     ]
 
 
+def _not_yet_held(candidates: Candidates, stated: Constraints | None) -> Candidates:
+    free = np.isnan(_length_of(stated, candidates.pairs)) if stated else slice(None)
+    pairs, lengths, classes, hydrogens = candidates
+    return Candidates(pairs[free], lengths[free], classes[free], hydrogens)
+
+
+def _warn_of_unstated_rigid_bonds(forcefield: MolecularForceField, samples: list[Sample]) -> None:
+    candidates, dynamics = candidates_of(forcefield), forcefield.dynamics
+    open_ones = _not_yet_held(candidates, dynamics.constraints)
+    classes = _rigid_classes(open_ones, samples) and _rigid_classes(
+        open_ones, _warm(forcefield, candidates, samples)
+    )
+    if classes := [kind for kind in classes if np.sum(open_ones.classes == kind) * len(samples) >= 20]:
+        warnings.warn(
+            Message(
+                f"{' and '.join(_CLASS_NAMES[kind] for kind in classes)} are rigid in the trajectory, but "
+                f"flexible in the force field{dynamics.origin('constraints')}, so the stress lacks their "
+                "constraint forces. Give the run's own files, or pass ",
+                Keyword("constraints", list(CLASSES)[1 + max(classes)], of_loader=True),
+            ),
+            stacklevel=2,
+        )
+
+
 def _with_rigid_bonds(forcefield: MolecularForceField, samples: list[Sample]) -> MolecularForceField:
     candidates, stated = candidates_of(forcefield), forcefield.dynamics.constraints
-    free = np.isnan(_length_of(stated, candidates.pairs)) if stated else slice(None)
-    open_ones = Candidates(
-        candidates.pairs[free], candidates.lengths[free], candidates.classes[free], candidates.hydrogens
-    )
+    open_ones = _not_yet_held(candidates, stated)
     warm = _warm(forcefield, candidates, samples)
     classes = _rigid_classes(open_ones, warm)
     if not warm and (doubtful := _rigid_classes(open_ones, samples)):
@@ -219,14 +241,28 @@ def _with_half_step(forcefield: MolecularForceField, samples: list[Sample]) -> M
     return forcefield.variants[step]
 
 
+def _with_sides(forcefield: MolecularForceField, sample: Sample) -> MolecularForceField:
+    if forcefield.sites is None or (sites := forcefield.sites.as_in(sample.configuration)) is forcefield.sites:
+        return forcefield
+    return forcefield.variants.setdefault("mirrored", replace(forcefield, sites=sites))
+
+
 def settled(forcefield: ForceField, read: Callable[[], list[Sample]]) -> ForceField:
     """The force field, with what its files leave open decided by the first frames of a run."""
     dynamics = forcefield.dynamics
     step_is_open = bool(dynamics.constraints) and dynamics.half_step is not False and not dynamics.leap
-    if not isinstance(forcefield, MolecularForceField) or not (dynamics.tell_rigid or step_is_open):
+    if not isinstance(forcefield, MolecularForceField):
+        return forcefield
+    sides_are_open = forcefield.sites is not None and forcefield.sides_are_open
+    is_from_files = bool(_springs(forcefield.lists)) and GIVEN not in dynamics.origin("constraints")
+    if not (dynamics.tell_rigid or step_is_open or is_from_files or sides_are_open):
         return forcefield
     samples = [sample for sample in read() if np.isfinite(sample.configuration.points).all()]
     with np.errstate(all="ignore"):
+        if sides_are_open and samples:
+            forcefield = _with_sides(forcefield, samples[-1])
         if dynamics.tell_rigid:
             forcefield = _with_rigid_bonds(forcefield, samples)
+        elif is_from_files:
+            _warn_of_unstated_rigid_bonds(forcefield, samples)
         return _with_half_step(forcefield, samples)

@@ -1,7 +1,7 @@
 """Virtual sites as arrays."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
@@ -86,6 +86,21 @@ class Sites:
         """The atoms of each site's term, all sites before all parents; and the site that each belongs to."""
         owners = np.concatenate([np.arange(len(self.table.atoms)), rows_of(self._parents)])
         return np.concatenate([self.table.atoms, self.table.parents]), owners
+
+    def mirrored(self) -> Self:
+        """With each site that is out of its parents' plane on the other side of it."""
+        parameters = self.table.parameters.copy()
+        parameters[self.table.forms == kernels.OUT_OF_PLANE, 2] *= -1
+        return replace(self, table=self.table._replace(parameters=parameters))
+
+    def as_in(self, configuration: Configuration) -> Self:
+        """Engines differ in which of five-site water's two sites is on which side."""
+        nothing = np.zeros((len(configuration.points), 3))
+        return min(self, self.mirrored(), key=lambda one: one.hand_on(configuration, nothing).misplacements.sum())
+
+    def place(self, configuration: Configuration) -> None:
+        """Move the sites to where their parents put them."""
+        kernels.place(self.table, *configuration, np.empty((len(self.table.parents), 3)))
 
     def hand_on(self, configuration: Configuration, forces: Array) -> HandedOn:
         """Move the sites' forces, in this array of all atoms, to their parents."""

@@ -88,5 +88,11 @@ def tail_of_all_pairs(pairs: Nonbonded) -> Tail:
     """The textbook's tail: N²/2 pairs, with the mean coefficients of all pairs and any switch made good."""
     n, (everything, own) = len(pairs.types), summed_coefficients(pairs)
     a, b = (everything + own) / (n * (n + 1))
-    lost = missing(a, b, pairs.lj)
+    if pairs.lj.form == nonbonded.CUT_WITH_C4:
+        counts, fourth = type_counts(pairs), pairs.table[..., 3]
+        c = (counts @ fourth @ counts + counts @ np.diag(fourth)) / (n * (n + 1))
+        lost, more = beyond(a, b, pairs.lj.outer), 4 * math.pi * c / pairs.lj.outer
+        lost = Integrals(lost.energy - more, lost.virial + 4 / 3 * more)
+    else:
+        lost = missing(a, b, pairs.lj)
     return Tail.shared(pairs, n * n / 2 * lost.energy, n * n / 2 * lost.virial)

@@ -19,10 +19,29 @@ TERM_SECTIONS = {
     "improper": ("impropers", "impropers", 4),
     "cmap": ("cmap", "crossterms", 5),
 }
-_COEFFICIENTS = {
-    f"{kind} coeffs": kind for kind in ("pair", "pairij", "bond", "angle", "dihedral", "improper")
+# The class 2 styles' further sections, each with its kind of term and its keyword in a script.
+CROSS_TERMS = {
+    "bondbond": ("angle", "bb"),
+    "bondangle": ("angle", "ba"),
+    "middlebondtorsion": ("dihedral", "mbt"),
+    "endbondtorsion": ("dihedral", "ebt"),
+    "angletorsion": ("dihedral", "at"),
+    "angleangletorsion": ("dihedral", "aat"),
+    "bondbond13": ("dihedral", "bb13"),
+    "angleangle": ("improper", "aa"),
 }
-_SECTIONS = {"atoms", "velocities", "masses", *_COEFFICIENTS, *(names[0] for names in TERM_SECTIONS.values())}
+_KINDS = ("bond", "angle", "dihedral", "improper")
+_COEFFICIENTS = {f"{kind} coeffs": kind for kind in ("pair", "pairij", *_KINDS, *CROSS_TERMS)}
+_LABELS = {f"{kind} type labels": kind for kind in ("atom", *_KINDS)}
+_SECTIONS = {
+    "atoms",
+    "velocities",
+    "masses",
+    *_COEFFICIENTS,
+    *_LABELS,
+    *(names[0] for names in TERM_SECTIONS.values()),
+}
+Labels = dict[str, dict[str, int]]  # for each kind of type, the number of each label
 _COUNTS = re.compile(
     r"atoms|(bond|angle|dihedral|improper|crossterm)s|"
     r"\w+ types|extra \w+ per atom|ellipsoids|lines|triangles|bodies"
@@ -79,6 +98,7 @@ class DataFile:
     terms: dict[str, TermRows]
     coefficients: dict[str, Section]
     unread: list[Section]  # sections of other styles, whose hint is their heading
+    labels: Labels
 
 
 def _split(path: FilePath) -> tuple[str, dict[str, list[float]], dict[str, Section], list[Section]]:
@@ -91,17 +111,15 @@ def _split(path: FilePath) -> tuple[str, dict[str, list[float]], dict[str, Secti
             title = text
         elif not (line := line.strip()):
             continue
-        elif line[0].isalpha():
+        elif line[0].isalpha() and not (section and any(word[0] in "+-.0123456789" for word in line.split())):
             name = " ".join(line.lower().split())
             if name in sections:
                 raise place.error(f"the {line} section appears twice")
             section = Section(place, (comment.split() or [""])[0].lower() if name in _SECTIONS else line)
             if name in _SECTIONS:
                 sections[name] = section
-            elif "type labels" in name or not re.fullmatch(r"[a-z0-9 ]+", name):
-                raise place.error(
-                    f"cannot read {quoted(line)}: expected a section's heading; type labels are not supported"
-                )
+            elif not re.fullmatch(r"[a-z0-9 ]+", name):
+                raise place.error(f"cannot read {quoted(line)}: expected a section's heading")
             else:
                 unread.append(section)
         elif section is not None:
@@ -202,6 +220,30 @@ def _masses(section: Section | None) -> dict[int, float]:
     return masses
 
 
+def _number_the_labels(sections: dict[str, Section], type_column: int) -> Labels:
+    """Put numbers in place of type labels, wherever a section has them."""
+    labels: Labels = {kind: {} for kind in _LABELS.values()}
+    for name, kind in _LABELS.items():
+        for place, words in sections[name].rows() if name in sections else ():
+            if len(words) != 2 or words[1] in labels[kind]:
+                raise place.error("a row of type labels needs a type and a label of its own")
+            labels[kind][words[1]] = place.integer(words[0], "the type")
+    uses = {"atoms": ("atom", [type_column]), "masses": ("atom", [0])}
+    uses |= {"pair coeffs": ("atom", [0]), "pairij coeffs": ("atom", [0, 1])}
+    uses |= {f"{kind}s": (kind, [1]) for kind in _KINDS} | {f"{kind} coeffs": (kind, [0]) for kind in _KINDS}
+    uses |= {f"{name} coeffs": (kind, [0]) for name, (kind, _) in CROSS_TERMS.items()}
+    for name, (kind, columns) in uses.items():
+        if name in sections and (known := labels[kind]):
+            sections[name].lines = [
+                " ".join(
+                    str(known.get(word, word)) if k in columns else word
+                    for k, word in enumerate(line.split())
+                )
+                for line in sections[name].lines
+            ]
+    return labels
+
+
 def read_data(path: FilePath, atom_style: str | None = None) -> DataFile:
     whole = Place(os.fspath(path))
     title, header, sections, unread = _split(path)
@@ -210,6 +252,7 @@ def read_data(path: FilePath, atom_style: str | None = None) -> DataFile:
     if section is None:
         raise whole.error("there are no atoms; is this a LAMMPS data file?")
     cell, names = _cell(header, whole), _atom_columns(section, atom_style, counts.get("bonds", 0) > 0)
+    type_labels = _number_the_labels(sections, names.index("type"))
     table = section.table("Atoms")
     labels = [k for k, name in enumerate(names) if name != "q"] + list(range(len(names) + 3, table.shape[1]))
     whole_numbers(table[:, labels], section.numbers, whole.path, "IDs, types and image flags")
@@ -244,6 +287,7 @@ def read_data(path: FilePath, atom_style: str | None = None) -> DataFile:
         },
         coefficients={kind: sections[name] for name, kind in _COEFFICIENTS.items() if name in sections},
         unread=unread,
+        labels=type_labels,
     )
 
 

@@ -14,9 +14,10 @@ from MDAnalysis.lib.util import store_init_arguments
 from ..advice import Keyword, Message
 from ..kernels.jit import Array
 from ..units import LAMMPS_UNITS
+from .single_frame import dimensions_of_cell, set_exact
 from .tables import numeric_table, positions_of_ids, whole_numbers
 from .text import FilePath, Place, encoding_of, open_bytes, open_text, quoted
-from .trajectory import EXACT_BOX, EXACT_POSITIONS, PERIODIC_AXES
+from .trajectory import LAMMPS_UNIT_NAME, PERIODIC_AXES, STATED
 
 _ITEM = re.compile(rb"ITEM:[ \t]*(\w*)", re.IGNORECASE)
 _CHUNK = 1 << 22
@@ -122,15 +123,6 @@ def _box(item: _Item) -> tuple[Array, Array, tuple[bool, ...]]:
     return cell, low, tuple(flag == "pp" for flag in flags) if len(flags) == 3 else (True, True, True)
 
 
-def set_exact(ts: Any, positions: Array, cell: Array) -> None:
-    """Fill a Timestep, and keep the double precision that stiff bonds need beside it."""
-    lengths = np.linalg.norm(cell, axis=1)
-    a, b, c = cell / lengths[:, None]
-    dimensions = np.concatenate([lengths, np.degrees(np.arccos([b @ c, a @ c, a @ b]))])
-    ts.positions, ts.dimensions = positions, dimensions
-    ts.data[EXACT_POSITIONS], ts.data[EXACT_BOX] = np.ascontiguousarray(positions), dimensions
-
-
 class DumpReader(ReaderBase):
     """Positions keep LAMMPS's origin, and are unwrapped where the dump allows.
 
@@ -187,7 +179,7 @@ class DumpReader(ReaderBase):
 
     def _columns(self, item: _Item) -> dict[str, Array]:
         """The columns that are of use, in the order of the atom IDs."""
-        useful = re.compile(r"id|type|[xyz]s?u?|[ivf][xyz]")
+        useful = re.compile(r"id|type|q|mass|[xyz]s?u?|[ivf][xyz]")
         chosen = [k for k, name in enumerate(item.words) if useful.fullmatch(name)]
         if "id" not in item.words:
             raise item.place.error(
@@ -210,7 +202,7 @@ class DumpReader(ReaderBase):
             (np.bincount(places, minlength=len(ids))[places] > 1, "appears twice"),
             (
                 columns.get("type", self._types[places]) != self._types[places],
-                "has another type in the data file",
+                "has another type in the data file, and no script changes it so",
             ),
         ):
             if wrong.any():
@@ -225,10 +217,10 @@ class DumpReader(ReaderBase):
         items = self._items_at(span)
         if missing := [name for name in ("timestep", "box", "atoms") if name not in items]:
             raise Place(span.path, span.line).error(f"the frame has no ITEM: {missing[0].upper()}")
-        if "units" in items and (stated := "".join(items["units"].lines).strip().lower()) != self._unit_name:
+        if "units" in items and (named := "".join(items["units"].lines).strip().lower()) != self._unit_name:
             raise items["units"].place.error(
                 Message(
-                    f"the dump is in {quoted(stated)} units, not {self._unit_name}; pass ",
+                    f"the dump is in {quoted(named)} units, not {self._unit_name}; pass ",
                     Keyword("units", of_loader=True),
                 )
             )
@@ -248,7 +240,7 @@ class DumpReader(ReaderBase):
         positions = origin + positions @ cell if "s" in form else positions
         if "u" not in form and (images := vectors("i{}")) is not None:
             positions += images @ cell
-        set_exact(ts, positions, cell)
+        set_exact(ts, positions, dimensions_of_cell(cell))
         for name, values, factor in (
             ("velocities", vectors("v{}"), 1 / units.ps),
             ("forces", vectors("f{}"), units.kj),
@@ -258,6 +250,9 @@ class DumpReader(ReaderBase):
                 setattr(ts, name, factor * values)
         step = int(items["timestep"].table("the timestep")[0, 0])
         time = items["time"].table("the time")[0, 0] if "time" in items else step * (self._timestep or np.nan)
+        time = np.nan if self._unit_name == "lj" else time  # every table says that times are in ps
+        stated = {name: columns[key] for key, name in (("q", "charge"), ("mass", "mass")) if key in columns}
+        ts.data.update({STATED: stated, LAMMPS_UNIT_NAME: self._unit_name})
         ts.frame = frame
         ts.data.update({"step": step, "time": time * units.ps, PERIODIC_AXES: axes})
         return ts

@@ -15,8 +15,9 @@ _LONGEST_COMMAND = 100_000
 _PIECE = re.compile(r'""".*?"""|"[^"]*"|\'[^\']*\'|#.*|[^\s#]+', re.DOTALL)
 _VARIABLE = re.compile(r"\$(?:\{(\w+)\}|\(((?:[^()]|\([^()]*\))*)\)|(\w))")
 # Inside an "if", these are handed on as if they ran, so that they are checked; and these are refused.
-_CHECKED = ("fix", "unfix", "set", "neigh_modify", "read_data", "jump")
-_NEVER_CONDITIONAL = ("include", "clear")
+_CHECKED = ("fix", "unfix", "read_data", "jump")
+_NEVER_CONDITIONAL = ("include", "clear", "set")
+_DECIDING = {"change_box": "boundary", "neigh_modify": "exclude"}  # refused with these keywords
 
 
 class Command(NamedTuple):
@@ -117,7 +118,7 @@ class _Reader:
     def _conditional(self, branches: list[str], place: Place) -> Iterator[Command]:
         for name, *words in filter(None, map(_words, branches)):
             name = name.lower()
-            if name in (*self._wanted, *_NEVER_CONDITIONAL) or (name == "change_box" and "boundary" in words):
+            if name in (*self._wanted, *_NEVER_CONDITIONAL) or _DECIDING.get(name) in words:
                 raise place.error(f"{name} depends on an 'if', and the script is never run")
             if name == "variable" and words:  # one that an "if" may set has no known value
                 if self._variables.get(words[0], ("",))[0] != "index":
@@ -151,9 +152,13 @@ class _Reader:
                 yield Command(name, self._where_known(rest, place), place)
 
 
-def beside(name: str, place: Place) -> Path:
-    """A file that a script names: in the script's folder, or else in the working one."""
-    for path in (Path(place.path).parent / name, Path(name)):
+def beside(name: str, place: Place, *folders: str | None) -> Path:
+    """A file that a script names: in the script's folder, or else in the working one or in these."""
+    for path in (
+        Path(place.path).parent / name,
+        Path(name),
+        *(Path(one, Path(name).name) for one in folders if one),
+    ):
         if os.path.isfile(path):
             return path
     raise place.error(f"there is no file {quoted(name)}")

@@ -3,18 +3,20 @@
 import glob
 import os
 import re
+from collections.abc import Sequence
 
 import numpy as np
 from MDAnalysis import Universe
 from MDAnalysis.coordinates.core import get_reader_for
-from MDAnalysis.coordinates.memory import MemoryReader
 from MDAnalysis.core import topologyattrs
 from MDAnalysis.core.topology import Topology
 
 from ..units import LAMMPS_UNITS
 from .lammps_data import DataFile, read_data
-from .lammps_dump import DumpReader, is_dump, set_exact
+from .lammps_dump import DumpReader, is_dump
+from .single_frame import dimensions_of_cell, with_frame
 from .text import FilePath, Place
+from .trajectory import LAMMPS_UNIT_NAME
 
 
 def _topology(data: DataFile) -> Topology:
@@ -33,7 +35,7 @@ def _topology(data: DataFile) -> Topology:
     return Topology(len(data.ids), len(molecules), 1, attrs=attributes, atom_resindex=residues)
 
 
-def _in_numeric_order(dumps: tuple[FilePath, ...]) -> list[str]:
+def _in_numeric_order(dumps: Sequence[FilePath]) -> list[str]:
     """Sorted if the names differ in their numbers alone, as a shell's run_100 before run_50 needs."""
     names = [os.fspath(dump) for dump in dumps]
     paths = [
@@ -71,17 +73,22 @@ def lammps_universe(
         only in their numbers are taken in numeric order. Other trajectory formats go to MDAnalysis.
         With none, the data file is the only frame.
     units
-        "real" or "metal", for velocities, forces and times. By default those that the data file's
-        title names, or else "real", the only ones that :meth:`ForceField.from_lammps` takes.
+        "real", "metal" or "lj", for velocities, forces and times. By default those that the data file's
+        title names, or else "real". In "lj" units values stay reduced, and times are NaN.
     timestep
         LAMMPS's ``timestep``. Without it, and without ``dump_modify time yes``, times are NaN.
     atom_style
         Needed only where the file has no hint and its columns could be of two styles.
     """
-    content = read_data(data, atom_style)
+    return universe_of(read_data(data, atom_style), dumps, units, timestep)
+
+
+def universe_of(
+    content: DataFile, dumps: Sequence[FilePath], units: str | None, timestep: float | None
+) -> Universe:
     units = units or content.units or "real"
     if units not in LAMMPS_UNITS:
-        raise ValueError(f"LAMMPS units {units!r} are not supported; lengths must be in Å (real or metal)")
+        raise ValueError(f"LAMMPS units {units!r} are not supported; they must be real, metal or lj")
     universe = Universe(_topology(content), to_guess=())
     universe.filename = content.path
     paths = [os.path.abspath(path) for path in _in_numeric_order(dumps)]  # they are opened on demand
@@ -97,8 +104,8 @@ def lammps_universe(
             _check_format(path)
         universe.load_new(paths)
     else:
-        velocities = None if content.velocities is None else content.velocities[None] / LAMMPS_UNITS[units].ps
-        box = np.ones(6)  # room for set_exact to fill
-        universe.load_new(content.positions[None], format=MemoryReader, dimensions=box, velocities=velocities)
-        set_exact(universe.trajectory.ts, content.positions, content.cell)
+        velocities = None if content.velocities is None else content.velocities / LAMMPS_UNITS[units].ps
+        with_frame(universe, content.path, content.positions, dimensions_of_cell(content.cell), velocities)
+    for reader in getattr(universe.trajectory, "readers", [universe.trajectory]):
+        reader.ts.data[LAMMPS_UNIT_NAME] = units
     return universe

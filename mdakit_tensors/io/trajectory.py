@@ -8,12 +8,13 @@ from weakref import WeakKeyDictionary
 
 import MDAnalysis
 import numpy as np
-from MDAnalysis.coordinates import LAMMPS, TPR
+from MDAnalysis.coordinates import LAMMPS, TPR, TRJ, XDR
 
 from ..kernels.jit import Array
 
 # Keys of Timestep.data under which this package's own readers keep what MDAnalysis cannot.
 EXACT_POSITIONS, EXACT_BOX, PERIODIC_AXES = "exact_positions", "exact_box", "periodic_axes"
+STATED, LAMMPS_UNIT_NAME = "stated", "lammps_units"  # the first holds a dump's own charges and masses
 
 Taken = TypeVar("Taken")
 
@@ -102,15 +103,28 @@ def has_native_velocities(trajectory: Any) -> bool:
     return any(isinstance(one, LAMMPS.DumpReader) for one in getattr(trajectory, "readers", [trajectory]))
 
 
+def has_true_times(reader: Any) -> bool:
+    """Other formats have none, or like DCD a header that tools seldom keep right."""
+    return isinstance(getattr(reader, "active_reader", reader), XDR.XDRBaseReader | TRJ.NCDFReader)
+
+
+def has_velocities(trajectory: Any) -> bool:
+    """A .tpr file that was given none holds zeros."""
+    ts, reader = trajectory.ts, getattr(trajectory, "active_reader", trajectory)
+    return bool(ts.has_velocities and (not isinstance(reader, TPR.TPRReader) or ts.velocities.any()))
+
+
 def velocities_of(trajectory: Any, indices: Array) -> Array | None:
     """These atoms' velocities in the present frame, in Å/ps; None if it has none in known units."""
-    if not trajectory.ts.has_velocities or has_native_velocities(trajectory):
+    if not has_velocities(trajectory) or has_native_velocities(trajectory):
         return None
     return trajectory.ts.velocities.take(indices, axis=0).astype(np.float64)
 
 
 def positions_of(ts: Any) -> Array:
     """The frame's positions: in double precision if the reader kept that and nothing moved them."""
+    if not ts.has_positions:  # as where a .trr file has only velocities or forces
+        return np.full((ts.n_atoms, 3), np.nan, np.float32)
     positions, exact = ts.positions, ts.data.get(EXACT_POSITIONS)
     if exact is not None and np.array_equal(exact.astype(np.float32), positions):
         return exact

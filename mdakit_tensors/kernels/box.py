@@ -110,11 +110,18 @@ def as_points(positions: Array) -> Array:
 
 
 def rounding_of(points: Array) -> float:
-    """The decimal step in Å to which a file rounded these positions, or 0 if there is none."""
-    sample = points[:: 1 + len(points) // 64, :3]
+    """The decimal step in Å to which a file rounded these positions, or 0 if there is none.
+
+    It goes by the vectors between consecutive atoms, most of which survive centring and wrapping.
+    """
+    stride = 1 + len(points) // 64
     with np.errstate(invalid="ignore"):
-        misses = [np.abs(sample / step - np.rint(sample / step)).mean() for step in _DECIMAL_STEPS]
-    return next((step for step, miss in zip(_DECIMAL_STEPS, misses, strict=True) if miss < 0.05), 0.0)
+        sample = points[1::stride, :3] - points[:-1:stride, :3]
+        sample = sample[sample != 0]
+        hits = [np.sum(np.abs(sample / step - np.rint(sample / step)) < 0.04) for step in _DECIMAL_STEPS]
+    return next(
+        (step for step, n in zip(_DECIMAL_STEPS, hits, strict=True) if n > 0.6 * len(sample) + 1), 0.0
+    )
 
 
 @kernel

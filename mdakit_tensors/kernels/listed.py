@@ -106,7 +106,7 @@ def _two_body(form: int, v: Vector, p: Array, law: Law) -> tuple[float, Vector]:
 
 
 @inline
-def _bend(a: Vector, b: Vector) -> tuple[float, float, Vector, Vector]:
+def bend_of(a: Vector, b: Vector) -> tuple[float, float, Vector, Vector]:
     """cos θ and sin θ at the atom between a and b, and the gradient of cos θ with respect to each."""
     a2, b2, normal = dot(a, a), dot(b, b), cross(a, b)
     per_lengths = 1.0 / math.sqrt(a2 * b2)
@@ -133,7 +133,7 @@ def _quartic(x: float, p: Array, first: int) -> tuple[float, float]:
 
 @inline
 def _angle(form: int, a: Vector, b: Vector, p: Array) -> tuple[float, Vector, Vector]:
-    cosine, sine, on_a, on_b = _bend(a, b)
+    cosine, sine, on_a, on_b = bend_of(a, b)
     if form == COSINE_ANGLE:
         energy, per_cosine = p[0] * (cosine - p[1]) ** 2, 2.0 * p[0] * (cosine - p[1])
     elif form == RESTRICTED_ANGLE:
@@ -172,7 +172,7 @@ def _cross_term(form: int, a: Vector, b: Vector, p: Array) -> tuple[float, Vecto
 
 
 @inline
-def _dihedral(a: Vector, b: Vector, c: Vector) -> tuple[float, float, Any]:
+def dihedral_of(a: Vector, b: Vector, c: Vector) -> tuple[float, float, Any]:
     """cos φ, sin φ (IUPAC: trans is 180°), and the gradient of φ with respect to a, b and c."""
     m, n, b2 = cross(a, b), cross(b, c), dot(b, b)
     m2, n2, length = dot(m, m), dot(n, n), math.sqrt(b2)
@@ -183,7 +183,7 @@ def _dihedral(a: Vector, b: Vector, c: Vector) -> tuple[float, float, Any]:
 
 
 @inline
-def _periodic(cosine: float, sine: float, p: Array) -> tuple[float, float]:
+def periodic(cosine: float, sine: float, p: Array) -> tuple[float, float]:
     cos_n, sin_n = 1.0, 0.0
     for _ in range(int(p[0])):
         cos_n, sin_n = cos_n * cosine - sin_n * sine, sin_n * cosine + cos_n * sine
@@ -205,7 +205,7 @@ def _improper(cosine: float, sine: float, p: Array) -> tuple[float, float]:
 def _torsion(form: int, cosine: float, sine: float, p: Array) -> tuple[float, float]:
     """The energy and its slope, for the forms that depend on φ alone."""
     if form == TORSION:
-        return _periodic(cosine, sine, p)
+        return periodic(cosine, sine, p)
     if form == IMPROPER:
         return _improper(cosine, sine, p)
     energy, per_cosine = _restricted(cosine, sine, p)
@@ -215,8 +215,8 @@ def _torsion(form: int, cosine: float, sine: float, p: Array) -> tuple[float, fl
 @inline
 def _bending_torsion(links: Any, cosine: float, sine: float, g: Any, p: Array) -> tuple[float, Any]:
     twist, per_cosine = _quartic(cosine, p, 0)
-    cos_1, sin_1, a_1, b_1 = _bend(links[0], links[1])
-    cos_2, sin_2, b_2, c_2 = _bend(links[1], links[2])
+    cos_1, sin_1, a_1, b_1 = bend_of(links[0], links[1])
+    cos_2, sin_2, b_2, c_2 = bend_of(links[1], links[2])
     weight = (sin_1 * sin_2) ** 3
     turn = -weight * sine * per_cosine
     first, second = -3.0 * twist * cos_1 * sin_1 * sin_2**3, -3.0 * twist * cos_2 * sin_2 * sin_1**3
@@ -265,16 +265,40 @@ def _evaluate(terms: Terms, p: Array, law: Law, links: Any) -> tuple[float, Any]
         else:
             energy, on_a, on_b = _angle(form, a, b, p)
         return energy, (on_a, on_b, zero, zero)
-    cosine, sine, g = _dihedral(a, b, c)
+    cosine, sine, g = dihedral_of(a, b, c)
     if form == BENDING_TORSION:
         return _bending_torsion(links, cosine, sine, g, p)
     if form != CMAP:
         energy, slope = _torsion(form, cosine, sine, p)
         return energy, (scaled(slope, g[0]), scaled(slope, g[1]), scaled(slope, g[2]), zero)
-    next_cosine, next_sine, h = _dihedral(b, c, d)
+    next_cosine, next_sine, h = dihedral_of(b, c, d)
     energy, s, t = _cmap(math.atan2(sine, cosine), math.atan2(next_sine, next_cosine), terms.maps[int(p[0])])
     on_b, on_c = plus(scaled(s, g[1]), scaled(t, h[0])), plus(scaled(s, g[2]), scaled(t, h[1]))
     return energy, (scaled(s, g[0]), on_b, on_c, scaled(t, h[2]))
+
+
+@inline
+def links_of(points: Array, atoms: Array, box: Box) -> Any:
+    a, b = _link(points, atoms, 0, box), _link(points, atoms, 1, box)
+    return a, b, _link(points, atoms, 2, box), _link(points, atoms, 3, box)
+
+
+@inline
+def record(term: int, size: int, links: Any, found: tuple[float, Any], shares: Array, forces: Array) -> None:
+    energy, gradients = found
+    virial = add_outer((0.0, 0.0, 0.0, 0.0, 0.0, 0.0), links[0], gradients[0])
+    if size > 2:
+        virial = add_outer(add_outer(virial, links[1], gradients[1]), links[2], gradients[2])
+        virial = add_outer(virial, links[3], gradients[3])
+    share = 1.0 / size
+    shares[term, 0] = share * energy
+    for column in range(6):
+        shares[term, 1 + column] = share * virial[column]
+    if len(forces):
+        for k in range(size):
+            for axis in range(3):
+                ahead = gradients[k][axis] if k < size - 1 else 0.0
+                forces[term, k, axis] = ahead - (gradients[k - 1][axis] if k else 0.0)
 
 
 @kernel
@@ -282,29 +306,10 @@ def listed_terms(
     start: int, stop: int, terms: Terms, law: Law, points: Array, box: Box, shares: Array, forces: Array
 ) -> None:
     """One atom's share of each term's energy and virial; and its forces, unless ``forces`` is empty."""
-    size = terms.atoms.shape[1]
     for term in range(uint64(start), uint64(stop)):
-        atoms = terms.atoms[term]
-        links = (
-            _link(points, atoms, 0, box),
-            _link(points, atoms, 1, box),
-            _link(points, atoms, 2, box),
-            _link(points, atoms, 3, box),
-        )
-        energy, gradients = _evaluate(terms, terms.parameters[term], law, links)
-        virial = add_outer((0.0, 0.0, 0.0, 0.0, 0.0, 0.0), links[0], gradients[0])
-        if size > 2:
-            virial = add_outer(add_outer(virial, links[1], gradients[1]), links[2], gradients[2])
-            virial = add_outer(virial, links[3], gradients[3])
-        share = 1.0 / size
-        shares[term, 0] = share * energy
-        for column in range(6):
-            shares[term, 1 + column] = share * virial[column]
-        if len(forces):
-            for k in range(size):
-                for axis in range(3):
-                    ahead = gradients[k][axis] if k < size - 1 else 0.0
-                    forces[term, k, axis] = ahead - (gradients[k - 1][axis] if k else 0.0)
+        links = links_of(points, terms.atoms[term], box)
+        found = _evaluate(terms, terms.parameters[term], law, links)
+        record(term, terms.atoms.shape[1], links, found, shares, forces)
 
 
 @kernel

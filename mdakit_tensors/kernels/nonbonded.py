@@ -26,6 +26,7 @@ from .vectors import (
 # How an interaction ends. Both kinds have the first three.
 OFF, CUT, CHARMM_SWITCH = range(3)
 FORCE_SWITCH, QUINTIC_SWITCH, CUBIC_FORCE_SWITCH = 3, 4, 5  # Lennard-Jones
+EXACT_FORCE_SWITCH, CUT_WITH_C4 = 6, 7  # the latter has C of −C/r⁴ in place of the table's offset
 FORCE_SHIFT, REACTION_FIELD, EWALD = 3, 4, 5  # Coulomb
 
 _R2, _PER_R, _CHARGES, _SLOPE = range(3 * WIDTH, RECORD, WIDTH)  # places in a pair's record, after r
@@ -85,15 +86,22 @@ def lennard_jones(r2: Lanes, per_r: Lanes, pair: Any, ending: Ending) -> tuple[L
     if ending.form == CHARMM_SWITCH:
         switch, switch_slope = _charmm_switch(r2, ending)
         energy, slope = energy * switch, slope * switch + energy * switch_slope
-    elif ending.form == FORCE_SWITCH:
-        # LAMMPS pairs Steinbach and Brooks's energy with the plain force times CHARMM's switch.
+    elif ending.form in (FORCE_SWITCH, EXACT_FORCE_SWITCH):  # Steinbach and Brooks's
         inner, outer = ending.inner**3, ending.outer**3
         sixth, third = per_r6 - 1.0 / (outer * outer), per_r2 * per_r - 1.0 / outer
-        repulsion = a * sixth * sixth * (outer * outer / (outer * outer - inner * inner))
-        switched = repulsion - b * third * third * (outer / (outer - inner))
+        repulsion = a * sixth * (outer * outer / (outer * outer - inner * inner))
+        attraction = b * third * (outer / (outer - inner))
+        switched = repulsion * sixth - attraction * third
         shifted = energy - (a * (1.0 / (inner * outer)) - b) * (1.0 / (inner * outer))
         energy = where(r2 > ending.inner * ending.inner, switched, shifted)
-        slope *= _charmm_switch(r2, ending)[0]
+        if ending.form == FORCE_SWITCH:  # LAMMPS takes the plain force times CHARMM's switch
+            slope *= _charmm_switch(r2, ending)[0]
+        else:
+            exact = (6.0 * attraction * per_r2 * per_r - 12.0 * repulsion * per_r6) * per_r2
+            slope = where(r2 > ending.inner * ending.inner, exact, slope)
+    elif ending.form == CUT_WITH_C4:
+        energy = (a * per_r6 - b) * per_r6 - offset * per_r2 * per_r2
+        slope += 4.0 * offset * per_r6
     elif ending.form == QUINTIC_SWITCH:
         per_width = 1.0 / (ending.outer - ending.inner)
         x = (r2 * per_r - ending.inner) * per_width

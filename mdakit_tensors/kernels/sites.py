@@ -18,6 +18,7 @@ FIXED_DISTANCE = 1  # d:  at that distance towards the weighted mean of the othe
 FIXED_ANGLE = 2  # a, b:  a along u, and b across it towards v
 OUT_OF_PLANE = 3  # a, b, c:  a u + b v + c u × v
 ON_NORMAL = 4  # a, b, c:  at the distance c along (a v − u) × (b w − u)
+IN_FRAME = 5  # a, b, c:  along the weighted mean of u and v, across that in their plane, and along u × v
 
 
 class SiteTable(NamedTuple):
@@ -77,6 +78,18 @@ def _on_normal(u: Vector, v: Vector, w: Vector, p: Vector, f: Vector) -> tuple[V
 
 
 @inline
+def _in_frame(u: Vector, v: Vector, weights: tuple[float, float], p: Vector, f: Vector) -> tuple[Vector, Any]:
+    along, normal = plus(scaled(weights[0], u), scaled(weights[1], v)), cross(u, v)
+    x, z = _towards(along, 1.0, f)[0], _towards(normal, 1.0, f)[0]
+    on_along = _towards(along, 1.0, plus(scaled(p[0], f), scaled(p[1], cross(f, z))))[1]
+    on_normal = _towards(normal, 1.0, plus(scaled(p[2], f), scaled(p[1], cross(x, f))))[1]
+    on_u = plus(scaled(weights[0], on_along), cross(v, on_normal))
+    on_v = plus(scaled(weights[1], on_along), cross(on_normal, u))
+    s = plus(plus(scaled(p[0], x), scaled(p[1], cross(z, x))), scaled(p[2], z))
+    return s, (on_u, on_v, (0.0, 0.0, 0.0))
+
+
+@inline
 def _arm(points: Array, box: Box, sites: SiteTable, first: int, entry: int) -> Vector:
     return nearest_image(
         minus(row_of(points, sites.parents[entry]), row_of(points, sites.parents[first])), box
@@ -102,11 +115,22 @@ def _place(points: Array, box: Box, sites: SiteTable, site: int, f: Vector, shar
         s, taken = _fixed_angle(u, v, p, f)
     elif form == OUT_OF_PLANE:
         s, taken = _out_of_plane(u, v, p, f)
+    elif form == IN_FRAME:
+        s, taken = _in_frame(u, v, (sites.weights[first + 1], sites.weights[first + 2]), p, f)
     else:
         s, taken = _on_normal(u, v, _arm(points, box, sites, first, stop - 1), p, f)
     for k in range(first + 1, stop):
         shares[k, 0], shares[k, 1], shares[k, 2] = taken[k - first - 1]
     return s
+
+
+@kernel
+def place(sites: SiteTable, points: Array, box: Box, shares: Array) -> None:
+    """Put each site where its parents say."""
+    for site in range(len(sites.atoms)):
+        s = _place(points, box, sites, site, (0.0, 0.0, 0.0), shares)
+        at, atom = plus(row_of(points, sites.parents[sites.first[site]]), s), sites.atoms[site]
+        points[atom, 0], points[atom, 1], points[atom, 2] = at
 
 
 @kernel

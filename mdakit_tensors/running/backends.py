@@ -11,8 +11,8 @@ from typing import Any
 from MDAnalysis.analysis.backends import BackendBase, BackendDask, BackendMultiprocessing
 
 from ..extras import require
+from ..io.reopening import loads
 from .processes import worker_pool
-from .shipping import loads
 
 Job = Callable[[Any], Any]
 

@@ -15,7 +15,7 @@ from ..field import Field
 from ..field.groups import Groups
 from ..forcefields.base import ForceField
 from ..io.text import FilePath
-from ..io.trajectory import read_frame, returning_to_frame, trajectory_of
+from ..io.trajectory import LAMMPS_UNIT_NAME, read_frame, returning_to_frame, trajectory_of
 from ..kernels.jit import Array
 from .analysis import Analysis
 from .collect import Shapes
@@ -96,6 +96,9 @@ class Measure(Analysis):
         super().__init__(self.atoms.universe.trajectory, n_threads, verbose)
         self._axes = resolve_pbc(pbc, self.atoms, forcefield)
         self._undefined = Tally()
+        self._is_reduced = self._trajectory.ts.data.get(LAMMPS_UNIT_NAME) == "lj" or bool(
+            forcefield and forcefield.dynamics.is_reduced
+        )
         turning = {"fit_rot_trans", "rotateby"} & {type(t).__name__ for t in self._trajectory.transformations}
         if turning and any(self._axes):
             warnings.warn(
@@ -175,7 +178,8 @@ class Measure(Analysis):
         number, frame, column = self._undefined
         site = f"group {self.groups.names[column]!r}" if self.groups else describe_atom(self.atoms, column)
         with returning_to_frame(self._trajectory), np.errstate(all="ignore"):
-            cause = self._explain(read_frame(self._trajectory, frame), column)
+            ts = read_frame(self._trajectory, frame)
+            cause = self._explain(ts, column) if ts.has_positions else "the frame holds no positions"
         return Message(
             f"{type(self).__name__}: {number} of {self.n_frames * len(self.groups or self.atoms)} values "
             f"are undefined (NaN). The first is {site} in frame {frame}: ",
@@ -192,7 +196,8 @@ class Measure(Analysis):
         }
         common["trajectory"] = self._trajectory
         nothing, fields = np.zeros(0, np.int64), {}
-        for name, (_, unit, title, components) in self._outputs.items():
+        for name, (_, given, title, components) in self._outputs.items():
+            unit = given.replace("Å", "sigma") if self._is_reduced else given
             values = np.empty((0, *self._shapes[name]))
             fields[name] = Field(
                 values,

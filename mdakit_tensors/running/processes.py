@@ -17,7 +17,7 @@ from multiprocessing.connection import Connection
 from queue import SimpleQueue
 from typing import Any
 
-from .shipping import loads
+from ..io.reopening import loads
 
 
 def _end_with_parent() -> None:

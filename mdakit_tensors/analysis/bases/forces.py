@@ -11,7 +11,7 @@ from ...running.steps.inputs import bind
 from ...running.steps.motion import Kinetic, MotionChoice
 from ...running.steps.volumes import VolumeChoice, Volumes
 from ...running.undefined import configuration_of, explain_forces
-from ...units import stress_factor
+from ...units import stress_unit
 
 
 class ForceMeasure(Measure):
@@ -48,12 +48,12 @@ class StressMeasure(ForceMeasure):
         forcefield: ForceField | None,
         terms: Terms,
         volume: VolumeChoice,
-        unit: str,
+        unit: str | None,
         kinetic: Kinetic = False,
         **options: Unpack[Options],
     ) -> None:
-        self._factor = stress_factor(unit)
         super().__init__(atoms, forcefield, terms, **options)
+        self._unit, self._factor = stress_unit(unit, self.forcefield.dynamics.is_reduced)
         self._volumes = Volumes.choose(volume, self.atoms, self._binding, self._axes)
         self._motion = MotionChoice.of(self.atoms, self._binding, self.terms, kinetic)
 

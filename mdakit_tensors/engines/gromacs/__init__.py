@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 from MDAnalysis import Universe
 
+from ...advice import Keyword, Message
 from ...forcefields.base import ForceField, loader
+from ...io.reopening import as_when_opened
 from ...io.text import FilePath
+from ...io.trajectory import trajectory_of
 from ..engine import Engine, Files, Head, opened_as, with_trajectories
 from . import edr
 from .forcefield import load_tpr
-from .top import USE_TPR, load_top
+from .top import USE_TPR, default_include_dir, load_top
 from .tpr import VersionError, is_tpr, read_tpr
 from .universe import tpr_universe
 
@@ -39,28 +42,48 @@ def from_gromacs(top: FilePath, **settings: Any) -> ForceField:
     return load_tpr(top, settings) if _is_tpr(Head(os.fspath(top))) else load_top(top, settings)
 
 
-def forcefield_of_tpr_universe(universe: Universe) -> ForceField:
+def forcefield_of_tpr_universe(universe: Universe) -> ForceField | None:
     """Of a Universe that MDAnalysis opened. Its path may be relative, and lead elsewhere by now."""
-    names = read_tpr(universe.filename).topology.column("type_name")
-    if not np.array_equal(names, universe.atoms.types):
+    name = getattr(universe, "filename", None)
+    if not isinstance(name, str | os.PathLike):
+        return None
+    path = os.fspath(name)
+    if not os.path.isabs(path) and path.lower().endswith(".tpr") and trajectory_of(universe.atoms):
+        path = as_when_opened(path, universe.trajectory)
+    if not (os.path.isfile(path) and is_tpr(Head(path).raw)):
+        return None
+    if not np.array_equal(read_tpr(path).topology.column("type_name"), universe.atoms.types):
         raise ValueError(
-            f"{os.path.abspath(universe.filename)} does not have the Universe's atom types; if the working "
+            f"{os.path.abspath(path)} does not have the Universe's atom types; if the working "
             "folder or the types have changed, pass the force field from ForceField.from_gromacs"
         )
-    return load_tpr(universe.filename, {})
+    return load_tpr(path, {})
 
 
 def _forcefield(files: Files, settings: dict[str, Any]) -> ForceField:
-    for path in files.get("mdp", ()):
+    main = files["main"][0]
+    for path in () if _is_tpr(Head(main)) else files.get("mdp", ()):  # a .tpr file holds all of an .mdp
         raise ValueError(f"{path} is not read. {USE_TPR}")
-    return from_gromacs(files["main"][0], **settings)
+    return from_gromacs(main, **settings)
 
 
-def _universe(path: str, trajectories: Sequence[str], settings: dict[str, Any]) -> Universe:
+def _universe(files: Files, trajectories: Sequence[str], settings: dict[str, Any]) -> Universe:
+    path = files["main"][0]
     if not _is_tpr(Head(path)):
         extra = dict.fromkeys(settings.get("defines", ()), True)
-        extra |= {"include_dir": settings["include_dir"]} if "include_dir" in settings else {}
-        return Universe(path, *trajectories, topology_format="ITP", infer_system=True, **extra)
+        folder = settings.get("include_dir") or default_include_dir()
+        try:
+            return Universe(
+                path, *trajectories, topology_format="ITP", infer_system=True, include_dir=folder, **extra
+            )
+        except OSError as error:
+            if "Could not find" not in str(error):
+                raise
+            advice = Message(
+                f"{path}: {error}. {USE_TPR}; or name the force fields' folder with ",
+                Keyword("include_dir", of_loader=True),
+            )
+            raise ValueError(advice) from error
     try:
         universe = tpr_universe(read_tpr(path))
     except VersionError as refusal:  # strain needs only the atoms, which MDAnalysis may know how to read
@@ -68,7 +91,7 @@ def _universe(path: str, trajectories: Sequence[str], settings: dict[str, Any]) 
             Universe(path, topology_format="TPR")
         except Exception:
             raise refusal from None
-        return opened_as("TPR")(path, trajectories, settings)
+        return opened_as("TPR", path, trajectories)
     return with_trajectories(universe.load_new, trajectories) if trajectories else universe
 
 

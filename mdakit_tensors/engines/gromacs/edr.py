@@ -3,6 +3,7 @@
 import numpy as np
 import pyedr
 
+from ...forcefields.base import ForceField
 from ...io.text import Place
 from ..record import Record
 
@@ -27,7 +28,7 @@ _EXTERNAL = (
 )
 
 
-def read_edr(path: str) -> Record:
+def read_edr(path: str, forcefield: ForceField) -> Record:
     try:
         rows, names, times = pyedr.read_edr(path)
         table = np.array(rows, dtype=np.float64).reshape(len(times), len(names))
@@ -51,4 +52,9 @@ def read_edr(path: str) -> Record:
     if set(components) <= set(names):
         pressure = table[:, [names.index(name) for name in components]].reshape(-1, 3, 3)
     external = [name for name in _EXTERNAL.split(", ") if name in names]
-    return Record(np.array(times), energies, summed("Potential") - summed(_EXTERNAL), pressure, external)
+    potential = summed("Potential") - summed(_EXTERNAL)
+    if "Kinetic En." not in names:  # in a minimisation, GROMACS 2022's sum has the tail twice
+        potential = np.sum(list(energies.values()), axis=0)
+    return Record(
+        np.array(times), energies, potential, pressure, external, has_forces=True, pressure_tolerance=10.0
+    )

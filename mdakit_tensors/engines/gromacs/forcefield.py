@@ -109,6 +109,7 @@ def _dynamics(tpr: Tpr, constraints: Constraints) -> Dynamics:
         kicks=(0.5, 0.5) if integrates else (0.0, 0.0),  # md-vv has the virial of the coming half step
         scales_atoms=settings["integrator"] == "md" and bool(settings["pcoupl"] or settings["deform"]),
         external=tuple(external_forces(tpr)),
+        unlike_motion=None if integrates else f"integrator = {settings['integrator']}",
         frozen=frozen,
         origins={key: name for key in known if known[key]},
     )
@@ -159,6 +160,12 @@ def load_tpr(path: FilePath, settings: dict[str, Any]) -> MolecularForceField:
         warnings.warn(
             f"{tpr.path}: external forces ({', '.join(external)}) are no part of the energy or stress, nor "
             "of the constraint forces",
+            stacklevel=3,
+        )
+    if tpr.settings["integrator"] == "bd":
+        warnings.warn(
+            f"{tpr.path}: Brownian dynamics has no true velocities, so the pressure is not GROMACS's; "
+            "use the thermal mean, from a trajectory without velocities",
             stacklevel=3,
         )
     if tpr.settings["cutoff-scheme"] == "group":

@@ -26,6 +26,15 @@ _UNREAD_SECTIONS = re.compile(
 )
 
 
+def default_include_dir() -> str:
+    """Where OpenMM's reader looks for GROMACS's force fields."""
+    try:
+        from openmm.app.gromacstopfile import _defaultGromacsIncludeDir
+    except ImportError:
+        return os.environ.get("GMXLIB", "/usr/local/gromacs/share/gromacs/top")
+    return str(_defaultGromacsIncludeDir())
+
+
 def _read(
     top: FilePath, folder: FilePath | None, defines: dict[str, Any], flexible: bool
 ) -> tuple[Any, set[str]]:

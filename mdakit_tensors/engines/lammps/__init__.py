@@ -1,17 +1,24 @@
 """LAMMPS's data files and input scripts."""
 
+import os
 import re
+import warnings
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 from MDAnalysis import Universe
 
 from ...forcefields.base import ForceField, loader
-from ...io.lammps_data import is_data_file
-from ...io.lammps_universe import lammps_universe
+from ...io.lammps_data import is_data_file, read_data
+from ...io.lammps_script import beside, read_script
+from ...io.lammps_universe import universe_of
 from ...io.text import FilePath
-from ..engine import Engine, Files
+from ..engine import Engine, Files, Head
+from .changes import system_of
 from .forcefield import load
+from .settings import read_settings
+from .thermo import read_log
 
 _SCRIPT = re.compile(
     r"^[ \t]*(units|\w+_style|pair_coeff|read_data|read_restart|include)[ \t]+\S", re.I | re.M
@@ -20,7 +27,7 @@ _SCRIPT = re.compile(
 
 @loader
 def from_lammps(data: FilePath, script: FilePath | None = None, **settings: Any) -> ForceField:
-    """The force field of a LAMMPS run in real units. Atoms are in the order of their IDs.
+    """The force field of a LAMMPS run in real, metal or lj units. Atoms are in the order of their IDs.
 
     Parameters
     ----------
@@ -36,22 +43,53 @@ def from_lammps(data: FilePath, script: FilePath | None = None, **settings: Any)
     return load(data, script, settings)
 
 
-def _forcefield(files: Files, settings: dict[str, Any]) -> ForceField:
+def _script(files: Files) -> str | None:
     if len(scripts := files.get("script", ())) > 1:
         raise ValueError(f"give one script, which may include others, and not {' and '.join(scripts)}")
-    return load(files["main"][0], scripts[0] if scripts else None, settings)
+    return next(iter(scripts or files.get("log", ())), None)  # a log repeats the commands
 
 
-def _universe(path: str, trajectories: Sequence[str], settings: dict[str, Any]) -> Universe:
-    return lammps_universe(
-        path, *trajectories, units=settings.get("units"), atom_style=settings.get("atom_style")
-    )
+def _forcefield(files: Files, settings: dict[str, Any]) -> ForceField:
+    return load(files["main"][0], _script(files), settings)
+
+
+def _universe(files: Files, trajectories: Sequence[str], settings: dict[str, Any]) -> Universe:
+    """With the script's units, types, charges and masses. Strain needs none of what may be refused."""
+    script, stated = _script(files), {}
+    with suppress(ValueError):
+        commands = read_script(script, (), settings.get("variables", {})) if script else []
+        stated = {"units": "lj"} if any(one.name == "read_data" for one in commands) else {}
+        stated |= {
+            name: words[0].lower() for name, words, _ in commands if words and name in ("units", "atom_style")
+        }
+    stated |= {name: settings[name] for name in ("units", "atom_style") if settings.get(name)}
+    content = read_data(files["main"][0], stated.get("atom_style"))
+    with suppress(ValueError), warnings.catch_warnings(action="ignore"):  # the force field tells of both
+        content = system_of(content, read_settings(script, {"variables": settings.get("variables")})).data
+    return universe_of(content, trajectories, stated.get("units"), None)
+
+
+def _is_log(head: Head) -> bool:
+    return head.text.startswith("LAMMPS (")
+
+
+def _is_script(head: Head) -> bool:
+    return bool(_SCRIPT.search(head.text)) and not head.text.startswith("ITEM:")
+
+
+def _named_data(head: Head) -> str | None:
+    if not (_is_script(head) and "read_data" in head.text):
+        return None
+    commands = (one for one in read_script(head.path, (), {}) if one.name == "read_data" and one.words)
+    return next((os.fspath(beside(one.words[0], one.place)) for one in commands), None)
 
 
 ENGINE = Engine(
     "LAMMPS",
-    lambda head: bool(head.text) and is_data_file(head.path),
+    lambda head: bool(head.text) and not _is_log(head) and is_data_file(head.path),
     _forcefield,
     _universe,
-    {"script": lambda head: bool(_SCRIPT.search(head.text)) and not head.text.startswith("ITEM:")},
+    {"log": _is_log, "script": _is_script},
+    read_log,
+    _named_data,
 )

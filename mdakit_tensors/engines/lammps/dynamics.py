@@ -1,12 +1,9 @@
 """What a LAMMPS script says of how the atoms moved: masses, SHAKE and thermostats."""
 
-import operator
 import os
 import warnings
 from collections.abc import Sequence
 from contextlib import suppress
-from functools import reduce
-from typing import Any
 
 import numpy as np
 
@@ -15,59 +12,15 @@ from ...forcefields.dynamics import Dynamics
 from ...forcefields.rigidity import spans_of
 from ...io.lammps_data import DataFile
 from ...io.lammps_script import Command
-from ...io.text import FormatError
 from ...kernels.jit import Array
 from ...units import LAMMPS_UNITS
-from .pairs import type_range
+from .changes import System
 from .settings import Settings, plain_style
 
-_COMPARISONS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
-_COMPARISONS |= {"==": operator.eq, "!=": operator.ne}
 _THERMOSTATS = ("langevin", "temp/berendsen", "temp/csvr", "temp/csld")
 _KICKS = (-0.5, 0.5)  # its SHAKE is that of leap-frog, and it saves the mean of both half steps
+_TIMESTEPS = {"real": 1.0, "metal": 0.001, "lj": 0.005}
 _MASS_TOLERANCE = 0.1  # LAMMPS's own
-
-
-def _masses(data: DataFile, commands: Sequence[Command]) -> Array | None:
-    table = np.array([data.masses.get(kind + 1, np.nan) for kind in range(data.n_types["atom"])])
-    for _, words, place in commands:
-        try:
-            table[type_range(words[0], len(table), place, "atom")] = place.number(words[1], "the mass")
-        except (FormatError, IndexError):  # such as a variable that only a run would know
-            return None
-    return table[data.types - 1] if np.isfinite(table[data.types - 1]).all() else None
-
-
-def _matching(values: Array, words: list[str]) -> Array:
-    if words[0] == "<>":
-        return (values >= int(words[1])) & (values <= int(words[2]))
-    if words[0] in _COMPARISONS:
-        return _COMPARISONS[words[0]](values, int(words[1]))
-    chosen = np.zeros(len(values), bool)
-    for word in words:
-        first, last, step = [*map(int, word.split(":")), None, None][:3]
-        assert first is not None
-        chosen |= (values >= first) & (values <= (last or first)) & ((values - first) % (step or 1) == 0)
-    return chosen
-
-
-def _groups(data: DataFile, commands: Sequence[Command]) -> dict[str, Array | None]:
-    """Each group's atoms, or None where it takes a run to know them."""
-    columns = {"type": data.types, "id": data.ids, "molecule": data.molecules}
-    nobody = np.zeros(len(data.ids), bool)
-    groups: dict[str, Any] = {"all": ~nobody}
-    combine = {"union": operator.or_, "intersect": operator.and_, "subtract": lambda a, b: a & ~b}
-    for name, style, *words in (command.words for command in commands if len(command.words) > 1):
-        try:
-            if style in ("delete", "clear"):
-                groups[name] = nobody
-            elif style in columns:
-                groups[name] = groups.get(name, nobody) | _matching(columns[style], words)
-            else:
-                groups[name] = groups.get(name, nobody) | reduce(combine[style], map(groups.get, words))
-        except (KeyError, IndexError, TypeError, ValueError):
-            groups[name] = None
-    return groups
 
 
 def _shaken(
@@ -82,7 +35,8 @@ def _shaken(
         if word in lists:
             key = word
         else:
-            lists.get(key, []).append(fix.place.number(word, "a type or mass of fix shake"))
+            number = data.labels.get({"b": "bond", "a": "angle", "t": "atom"}.get(key, ""), {}).get(word)
+            lists.get(key, []).append(number or fix.place.number(word, "a type or mass of fix shake"))
     if lists["m"] and masses is None:
         raise fix.place.error("fix shake chooses atoms by mass, but the masses are not known")
     flagged = np.isin(data.types, lists["t"])
@@ -90,6 +44,8 @@ def _shaken(
         flagged |= np.abs(np.asarray(masses) - mass) <= _MASS_TOLERANCE
     (kinds, bonds), n = data.terms["bond"], len(group)
     held = group[bonds].all(axis=1) & (np.isin(kinds, lists["b"]) | flagged[bonds].any(axis=1))
+    if np.isnan(rests[0][held]).any():
+        raise fix.place.error("fix shake holds bonds whose style has no rest length")
     arms = Constraints.of(bonds[held], rests[0][held], n)
     kinds, triples = data.terms["angle"]
     if len(rests[1]) != len(triples):
@@ -119,10 +75,16 @@ def _temperature(fixes: Sequence[Command]) -> float | None:
     return kelvins.pop() if len(kelvins) == 1 else None
 
 
-def dynamics_of(data: DataFile, settings: Settings, rests: tuple[Array, Array]) -> Dynamics:
-    masses, has_bonds = _masses(data, settings.masses), len(rests[0]) > 0
+def dynamics_of(system: System, settings: Settings, units: str, rests: tuple[Array, Array]) -> Dynamics:
+    data, has_bonds = system.data, np.isfinite(rests[0]).any()
+    masses = np.array([data.masses.get(kind + 1, np.nan) for kind in range(data.n_types["atom"])])[
+        data.types - 1
+    ]
+    masses = masses if np.isfinite(masses).all() else None
     if settings.script is None:
-        return Dynamics(masses, kicks=_KICKS, tell_rigid=has_bonds)
+        return Dynamics(
+            masses, kicks=_KICKS, tell_rigid=bool(has_bonds) and units != "lj", lammps_units=units
+        )
     name, constraints, is_known = os.path.basename(settings.script), None, True
     for fix in settings.fixes:
         style = plain_style(fix.words[2])
@@ -133,12 +95,15 @@ def dynamics_of(data: DataFile, settings: Settings, rests: tuple[Array, Array]) 
                 stacklevel=4,
             )
         elif style in ("shake", "rattle") and has_bonds:
-            group = _groups(data, settings.groups).get(fix.words[1])
+            group = system.groups.get(fix.words[1])
             is_known = group is not None and not any("$" in word for word in fix.words[6:])
             constraints = _shaken(fix, data, group, masses, rests) if group is not None and is_known else None
     temperature, timestep = _temperature(settings.fixes), None
     with suppress(ValueError):
-        timestep = float(settings.timestep) * LAMMPS_UNITS["real"].ps
+        timestep = (
+            float(_TIMESTEPS[units] if settings.timestep is None else settings.timestep)
+            * LAMMPS_UNITS[units].ps
+        )
     known = {
         "tail": True,
         "constraints": is_known,
@@ -153,5 +118,6 @@ def dynamics_of(data: DataFile, settings: Settings, rests: tuple[Array, Array]) 
         timestep,
         kicks=_KICKS,
         tell_rigid=not is_known,
+        lammps_units=units,
         origins=origins,
     )

@@ -10,6 +10,7 @@ from typing import Any
 
 from ...io.lammps_script import Command, beside, command_of, read_script
 from ...io.text import FilePath, Place, quoted
+from ...units import KJ_PER_KCAL, LAMMPS_UNITS
 
 KINDS = ("pair", "bond", "angle", "dihedral", "improper")
 # The last of each of these commands holds; the others add up.
@@ -28,8 +29,8 @@ _CHANGING_THE_SYSTEM = (
     "delete_atoms",
     "create_atoms",
     "replicate",
-    "labelmap",
 )
+_CHANGES = ("labelmap", "group", "set", "mass", "neigh_modify")  # which are followed in their order
 _ACCELERATOR = re.compile(r"/(opt|omp|gpu|intel|kk(/host|/device)?)$")
 _CHANGING_FIXES = re.compile(
     r"adapt.*|qeq/.*|bond/(create|break|swap|react).*|atom/swap|drude.*|electrode/.*"
@@ -37,13 +38,18 @@ _CHANGING_FIXES = re.compile(
 _EXTERNAL_FORCES = re.compile(
     r"addforce|aveforce|spring.*|smd|tmd|restrain|wall/.*|efield|indent|colvars|plumed|gravity"
 )
-_SET_PARAMETERS = re.compile(r"charge|type(/.*)?|bond|angle|dihedral|improper")
+_SET_PARAMETERS = re.compile(r"type/.*|bond|angle|dihedral|improper")
 _OTHER_KEYWORDS = ("cmap", "mix", "variables")
 
 
 def plain_style(word: str) -> str:
     """A style without its accelerator's suffix."""
     return _ACCELERATOR.sub("", word.lower())
+
+
+def energy_of(units: str) -> float:
+    """The value of LAMMPS's unit of energy in ours. Reduced values stay as they are."""
+    return 1.0 if units == "lj" else LAMMPS_UNITS[units].kj / KJ_PER_KCAL
 
 
 @dataclass
@@ -53,16 +59,22 @@ class Settings:
     cmap: Path | None = None
     script: str | None = None
     fixes: list[Command] = field(default_factory=list)  # those of the last run
-    groups: list[Command] = field(default_factory=list)
-    masses: list[Command] = field(default_factory=list)
-    timestep: str = "1"  # fs, as written
+    changes: list[Command] = field(default_factory=list)  # with pair_coeff, whose files may hold masses
+    timestep: str | None = None  # as written
     has_defaults: bool = False  # whether an absent setting is known to have had LAMMPS's default
+    has_read: bool = False  # whether it reads the data file, and so is the run's main script
     from_restart: bool = False
     restyled: set[str] = field(default_factory=set)  # kinds whose data-file coefficients LAMMPS dropped
 
     def style(self, kind: str) -> str | None:
         command = self.single.get(f"{kind}_style")
         return None if command is None else plain_style(command.words[0])
+
+    @property
+    def units(self) -> str | None:
+        if "units" in self.single:
+            return self.single["units"].words[0].lower()
+        return "lj" if self.has_defaults and self.has_read else None
 
     def commands(self, name: str) -> list[Command]:
         return [command for command in self.cumulative if command.name == name]
@@ -86,14 +98,15 @@ class Settings:
             self.single[command.name] = command
         else:
             self.cumulative.append(command)
+            self.changes += [command] * (command.name == "pair_coeff")
 
 
 def _check_unchanged_system(command: Command) -> None:
     name, words = command.name, [word.lower() for word in command.words]
     if (
-        name in _CHANGING_THE_SYSTEM
+        (name in _CHANGING_THE_SYSTEM and [name, *words] != ["replicate", "1", "1", "1"])
         or (name == "set" and any(map(_SET_PARAMETERS.fullmatch, words[2:])))
-        or (name == "neigh_modify" and ("include" in words or ("exclude" in words and "none" not in words)))
+        or (name == "neigh_modify" and "include" in words)
         or (name == "fix" and _CHANGING_FIXES.fullmatch(plain_style("".join(words[2:3]))))
         or (name == "read_data" and {"add", "offset", "nocoeff"} & set(words[1:]))
     ):
@@ -108,7 +121,9 @@ def _from_script(path: FilePath, variables: Mapping[str, Any], has_cmap: bool) -
     has_read = has_run = False
     cmap_fix, jump = "", None
     fixes: dict[str, Command] = {}
-    for command in read_script(path, (*_SINGLE, *_CUMULATIVE, *_CHANGING_THE_SYSTEM), variables):
+    for command in read_script(
+        path, (*_SINGLE, *_CUMULATIVE, *_CHANGING_THE_SYSTEM, "mass", "labelmap"), variables
+    ):
         name, words, place = command
         _check_unchanged_system(command)
         style = plain_style("".join(words[2:3])) if name == "fix" else ""
@@ -124,13 +139,12 @@ def _from_script(path: FilePath, variables: Mapping[str, Any], has_cmap: bool) -
                 raise jump.error(
                     f"a jump may pass over {name} on line {place.line}, and the script is never run"
                 )
-            if name == "pair_style" and (settings.style("pair") or "").startswith("lj/cut"):
-                # Giving the style again resets each pair's own cutoff.
-                settings.cumulative = [
-                    one._replace(words=one.words[:4]) if one.name == "pair_coeff" else one
-                    for one in settings.cumulative
-                ]
-            if kind in KINDS and words and settings.style(kind) not in (None, plain_style(words[0])):
+            if (
+                name == "pair_style" and name in settings.single
+            ):  # giving the style again resets each pair's own cutoff
+                settings.cumulative.append(Command("pair_coeff", [], place))
+            old = settings.style(kind) if kind in KINDS and words else None
+            if old and (old != plain_style(words[0]) or old.startswith("hybrid")):
                 dropped = (f"{kind}_coeff", f"{kind}_modify")
                 settings.cumulative = [one for one in settings.cumulative if one.name not in dropped]
                 settings.restyled |= {kind} if has_read else set()
@@ -140,8 +154,11 @@ def _from_script(path: FilePath, variables: Mapping[str, Any], has_cmap: bool) -
             settings.cmap, cmap_fix = None if has_cmap else beside("".join(words[3:4]), place), words[0]
         elif name == "timestep" and words:
             settings.timestep = words[0]
-        elif name in ("group", "mass"):
-            (settings.groups if name == "group" else settings.masses).append(command)
+        elif name in _CHANGES:
+            settings.changes.append(command)
+            late += [command] * (
+                has_run and (name == "mass" or (name == "set" and bool({"charge", "type"} & set(words[2:]))))
+            )
         elif _EXTERNAL_FORCES.fullmatch(style):
             external.append(f"fix {style}")
         elif name == "unfix" and words == [cmap_fix]:
@@ -157,6 +174,7 @@ def _from_script(path: FilePath, variables: Mapping[str, Any], has_cmap: bool) -
         elif name == "clear":
             settings, has_read, has_run = Settings(has_defaults=True), False, False
         has_read, has_run = has_read or name == "read_data", has_run or name in ("run", "minimize")
+    settings.has_read = has_read
     settings.script, settings.fixes = os.fspath(path), settings.fixes or list(fixes.values())
     if late:
         warnings.warn(

@@ -5,6 +5,7 @@ from typing import Any
 from ...forcefields.base import ForceField, loader
 from ..engine import Engine, Files
 from ..options import Options
+from .state_data import is_state_data, read_state_data
 from .system import translate
 
 
@@ -26,5 +27,10 @@ def _forcefield(files: Files, settings: dict[str, Any]) -> ForceField:
 
 
 ENGINE = Engine(
-    "OpenMM", lambda head: head.text.startswith("<") and "<System" in head.text[:200], _forcefield, None
+    "OpenMM",
+    lambda head: head.text.startswith("<") and "<System" in head.text[:200],
+    _forcefield,
+    None,
+    {"log": lambda head: is_state_data(head.text)},
+    read_state_data,
 )

@@ -2,14 +2,15 @@
 
 import re
 from collections.abc import Callable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ...forcefields.listed import TermList, cmap_list, cosine_powers_list, pair_keys, term_list, torsion_list
 from ...forcefields.nonbonded import lj_coefficients
-from ...forcefields.sites import Sites, site_table
-from ...kernels import listed, sites
+from ...io.text import quoted
+from ...kernels import listed
 from ...kernels.jit import Array
 from ...units import KJ, NM
 
@@ -48,11 +49,11 @@ def expression_of(force: Any) -> str:
 
 def unknown_expression(force: Any) -> UntranslatableError:
     return UntranslatableError(
-        f"its expression {force.getEnergyFunction()!r} is not one that OpenMM's readers make"
+        f"its expression {quoted(force.getEnergyFunction())} is not one that OpenMM's readers make"
     )
 
 
-def _custom_terms(force: Any, noun: str, size: int, needed: tuple[str, ...]) -> tuple[Array, ...]:
+def custom_terms(force: Any, noun: str, size: int, needed: tuple[str, ...]) -> tuple[Array, ...]:
     """A custom force's atoms, and the parameters with these names."""
     count = getattr(force, f"getNumPer{noun}Parameters")()
     names = [getattr(force, f"getPer{noun}ParameterName")(k) for k in range(count)]
@@ -114,20 +115,20 @@ def _cmaps(force: Any) -> list[TermList]:
 def _custom_torsions(force: Any) -> list[TermList]:
     if (known := _IMPROPERS.get(expression_of(force))) is None:
         raise unknown_expression(force)
-    atoms, stiffness, rest = _custom_terms(force, "Torsion", 4, ("k", "theta0"))
+    atoms, stiffness, rest = custom_terms(force, "Torsion", 4, ("k", "theta0"))
     return [term_list("improper", listed.IMPROPER, atoms, known[0] * stiffness * KJ, rest, known[1])]
 
 
 def _custom_bonds(force: Any) -> list[TermList]:
     expression = expression_of(force)
     if expression == "0.25*k*(r^2-r0^2)^2":
-        atoms, stiffness, rest = _custom_terms(force, "Bond", 2, ("k", "r0"))
+        atoms, stiffness, rest = custom_terms(force, "Bond", 2, ("k", "r0"))
         return [term_list("bond", listed.QUARTIC_BOND, atoms, stiffness * KJ / NM**4 / 4, rest * NM)]
     if expression == "-C/r^6+A/r^12":
-        atoms, a, b = _custom_terms(force, "Bond", 2, ("A", "C"))
+        atoms, a, b = custom_terms(force, "Bond", 2, ("A", "C"))
         return [term_list("lj", listed.PAIR, atoms, a * KJ * NM**12, b * KJ * NM**6, 0, 0, 0)]
     if found := _LJ_PAIR.fullmatch(expression):
-        atoms, epsilon, sigma = _custom_terms(force, "Bond", 2, ("epsilon", "sigma"))
+        atoms, epsilon, sigma = custom_terms(force, "Bond", 2, ("epsilon", "sigma"))
         a, b = lj_coefficients(float(found[1]) / 4 * epsilon * KJ, sigma * NM)
         return [term_list("lj", listed.PAIR, atoms, a, b, 0, 0, 0)]
     raise unknown_expression(force)
@@ -136,7 +137,7 @@ def _custom_bonds(force: Any) -> list[TermList]:
 def _custom_angles(force: Any) -> list[TermList]:
     if expression_of(force) != "0.5*k*(cos(theta)-cos(theta0))^2":
         raise unknown_expression(force)
-    atoms, stiffness, rest = _custom_terms(force, "Angle", 3, ("k", "theta0"))
+    atoms, stiffness, rest = custom_terms(force, "Angle", 3, ("k", "theta0"))
     return [term_list("angle", listed.COSINE_ANGLE, atoms, stiffness * KJ / 2, np.cos(rest), 0, 0, 0)]
 
 
@@ -167,29 +168,6 @@ def with_urey_bradley_in_angles(lists: list[TermList]) -> list[TermList]:
         keys = pair_keys(atoms)
         spanning = np.isin(keys, spans) & ~np.isin(keys, arms)
         triples = angles[first[np.searchsorted(spans, keys[spanning])]]
-        result.append(term_list("bond", listed.BOND, atoms[~spanning], *parameters[~spanning].T))
-        result.append(term_list("angle", listed.ANGLE, triples, 0, 0, *parameters[spanning].T, 1))
+        springs = term_list("angle", listed.ANGLE, triples, 0, 0, *parameters[spanning].T, 1)
+        result += [one.only(~spanning), replace(springs, periodic=one.periodic)]
     return result
-
-
-def virtual_sites(system: Any) -> Sites | None:
-    averages: dict[int, list[list[float]]] = {2: [], 3: []}
-    out_of_plane, n = [], system.getNumParticles()
-    for index in filter(system.isVirtualSite, range(n)):
-        site = system.getVirtualSite(index)
-        kind, parents = type(site).__name__, [site.getParticle(k) for k in range(site.getNumParticles())]
-        if kind.endswith("AverageSite"):
-            averages[len(parents)].append([index, *parents, *map(site.getWeight, range(1, len(parents)))])
-        elif kind == "OutOfPlaneSite":
-            weights = site.getWeight12(), site.getWeight13(), plain(site.getWeightCross()) / NM
-            out_of_plane.append([index, *parents, *weights])
-        else:
-            raise ValueError(f"atom {index} is a virtual site of the kind {kind}, which is not supported")
-    tables = [
-        site_table(sites.LINEAR, table[:, : size + 1], list(table[:, size + 1 :].T))
-        for size, entries in averages.items()
-        if len(table := np.array(entries))
-    ]
-    if len(table := np.array(out_of_plane)):
-        tables.append(site_table(sites.OUT_OF_PLANE, table[:, :4], (), list(table[:, 4:].T)))
-    return Sites.joined(tables, n)

@@ -23,6 +23,7 @@ _OPENMM_NAMES = {
     "switch": "switchDistance",
     "tolerance": "ewaldErrorTolerance",
 }
+LAW_SETTINGS = {*_OPENMM_NAMES, *_OPENMM_NAMES.values()}  # any of which replaces the laws in a run's files
 
 
 @contextmanager

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -18,8 +19,12 @@ from ...forcefields.tail import Tail, tail_of_all_pairs
 from ...io.text import open_text
 from ...kernels.jit import Array
 from ...units import NM
-from .bonded import TRANSLATORS, UntranslatableError, plain, rows, virtual_sites, with_urey_bradley_in_angles
-from .nonbonded import no_pairs, standard_pairs, with_custom_lj
+from .bonded import TRANSLATORS, UntranslatableError, plain, rows, with_urey_bradley_in_angles
+from .nonbonded import no_pairs, standard_pairs, switched_pairs, with_custom_lj
+from .sites import virtual_sites
+
+_ORDER = {"NonbondedForce": 0, "CustomNonbondedForce": 1}
+_EXTERNAL = ("CustomExternalForce", "CustomCentroidBondForce", "CustomCVForce")
 
 
 def _exerts_no_force(kind: str) -> bool:
@@ -34,7 +39,7 @@ def _kept_forces(system: Any, ignore: str | int | Iterable[str | int]) -> list[t
         raise ValueError(f"there is no force {unknown.pop()!r} to ignore; the System has {kinds}")
     kept = [(k, force) for k, force in enumerate(system.getForces()) if not names[k] & unwanted]
     # A table of Lennard-Jones coefficients completes the NonbondedForce, so that comes first.
-    return sorted(kept, key=lambda entry: type(entry[1]).__name__ != "NonbondedForce")
+    return sorted(kept, key=lambda entry: _ORDER.get(type(entry[1]).__name__, len(_ORDER)))
 
 
 def _has_tail(force: Any) -> bool:
@@ -63,10 +68,27 @@ def _dynamics(system: Any) -> Dynamics:
     )
 
 
+def _listed(force: Any, pairs: Nonbonded) -> list[TermList]:
+    kind = type(force).__name__
+    try:
+        return TRANSLATORS[kind](force)
+    except UntranslatableError:
+        if kind != "CustomBondForce":
+            raise
+        return switched_pairs(force, pairs.lj)
+
+
 def translate(
-    system: Any, ignore: Any = (), source: str = "OpenMM"
+    system: Any, ignore: Any = (), source: str | None = None
 ) -> tuple[MolecularForceField, Callable[[Nonbonded], Tail], bool]:
-    """The force field, the rule of its tail, and whether it has one."""
+    """The force field, the rule of its tail, and whether it has one.
+
+    A ``source`` names another engine's file. Its terms are all periodic, as that engine's frames may split
+    molecules.
+    """
+    prefix = (
+        f"{os.fspath(system)}: " if isinstance(system, str | os.PathLike) else f"{source}: " * bool(source)
+    )
     openmm = require("openmm", "openmm")
     if isinstance(system, str | os.PathLike):
         with open_text(system) as stream:
@@ -81,11 +103,14 @@ def translate(
         try:
             if kind == "NonbondedForce" and not has_standard:
                 (pairs, exceptions), has_standard = standard_pairs(force), True
-                lists += exceptions
+                wraps = bool(source) or force.getExceptionsUsePeriodicBoundaryConditions()
+                pairs = replace(pairs, periodic_exclusions=wraps)
+                lists += [replace(one, periodic=wraps) for one in exceptions]
             elif kind == "CustomNonbondedForce":
                 pairs = with_custom_lj(pairs, force, alone=not has_standard)
             elif kind in TRANSLATORS:
-                lists += TRANSLATORS[kind](force)
+                wraps = bool(source) or force.usesPeriodicBoundaryConditions()
+                lists += [replace(one, periodic=wraps) for one in _listed(force, pairs)]
             elif not _exerts_no_force(kind):
                 raise UntranslatableError("no such term is supported")
         except UntranslatableError as cause:
@@ -94,10 +119,14 @@ def translate(
         if kind in ("NonbondedForce", "CustomNonbondedForce"):
             periodic.append(force.usesPeriodicBoundaryConditions())
     if refused:
+        advice: list[Any] = [
+            ". To leave these external forces out, pass ",
+            Keyword("ignore", list(refused), of_loader=True),
+        ]
+        are_external = all(cause.startswith(_EXTERNAL) for cause in refused.values())
         raise ValueError(
             Message(
-                f"cannot translate {'; '.join(refused.values())}. To leave that out on purpose, pass ",
-                Keyword("ignore", list(refused), of_loader=True),
+                f"{prefix}cannot translate {'; '.join(list(refused.values())[:4])}", *advice * are_external
             )
         )
     sites, lists = virtual_sites(system), with_urey_bradley_in_angles(lists)
@@ -107,7 +136,7 @@ def translate(
     carriers = [force for _, force in forces if type(force).__name__ == "CustomNonbondedForce"]
     has_tail = any(map(_has_tail, carriers or [force for _, force in forces]))
     return (
-        MolecularForceField(source, lists, pairs, bonds, axes, sites, dynamics),
+        MolecularForceField(source or "OpenMM", lists, pairs, bonds, axes, sites, dynamics),
         tail_of_all_pairs,
         has_tail,
     )

@@ -12,8 +12,8 @@ from ..options import Options
 from .parser import SOPParser
 
 
-def _universe(path: str, trajectories: Sequence[str], settings: dict[str, Any]) -> Universe:
-    universe = opened_as(SOPParser.format)(path, trajectories, settings)
+def _universe(files: Files, trajectories: Sequence[str], settings: dict[str, Any]) -> Universe:
+    universe = opened_as(SOPParser.format, files["main"][0], trajectories)
     if trajectories and trajectories[0].lower().endswith(".pdb"):
         # A SOP topology holds no segments, and a PDB file with the same atoms does.
         for segment in Universe(trajectories[0], to_guess=()).segments:

@@ -8,8 +8,10 @@ import numpy as np
 
 from ...forcefields.calculator import Calculator
 from ...forcefields.sop import SOP, SOPCalculator
+from ...io.trajectory import LAMMPS_UNIT_NAME
 from ...kernels.jit import Array
 from .inputs import Axes, Binding
+from .stated import Stated
 from .work import Coordinates, Work
 
 
@@ -87,6 +89,8 @@ def _sums(work: Work, binding: Binding, axes: Axes, terms: frozenset[str]) -> Fo
 
 def shared_forces(work: Work, binding: Binding, axes: Axes, terms: frozenset[str]) -> Forces:
     """The step that sums the potential ones among these terms."""
+    if LAMMPS_UNIT_NAME in work.trajectory.ts.data:
+        work.shared(("stated", binding.key), lambda: Stated(binding.forcefield, binding.indices))
     step = _sums(work, binding, axes, terms - {"constraint"})
     if len(binding.rows) < len(binding.indices):
         work.shared(("lost", binding.key), lambda: LostAtoms(step, binding.indices))

@@ -11,7 +11,7 @@ from MDAnalysis import AtomGroup
 from ...advice import Keyword, Message
 from ...forcefields.dynamics import DEFAULT_TEMPERATURE, Dynamics
 from ...forcefields.motion import Motion
-from ...io.trajectory import has_native_velocities, velocities_of
+from ...io.trajectory import has_native_velocities, has_velocities, velocities_of
 from ...kernels.box import Configuration
 from ...kernels.jit import Array
 from ..fingerprint import fingerprint
@@ -55,7 +55,7 @@ class MotionChoice:
                 "MDAnalysis leaves a LAMMPS dump's velocities in LAMMPS's units; for kinetic=True, "
                 "open it with lammps_universe(data, dump)"
             )
-        moving = trajectory.ts.has_velocities and not thermal
+        moving = has_velocities(trajectory) and not thermal
         if dynamics.masses is None:
             masses = np.array(
                 getattr(atoms.universe.atoms[binding.indices], "masses", np.nan), dtype=np.float64

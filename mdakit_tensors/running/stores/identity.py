@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from ...field import Field
+from ...io.reopening import files_of
 from ...io.store.chunks import Encoding
 from ...io.store.folder import Store
 from ...io.text import FormatError
@@ -18,7 +19,6 @@ from ...kernels.jit import Array
 from ..collect import Shapes
 from ..fingerprint import fingerprint
 from ..frames import FrameReader
-from ..shipping import files_of
 
 _SAMPLES, _SAMPLE_BYTES = 64, 1 << 20
 

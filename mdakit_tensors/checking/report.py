@@ -56,17 +56,13 @@ class Report:
 
     @property
     def ok(self) -> bool:
-        """Whether every value is defined, and agrees with the engine's where that has one."""
-        return all(row.ok for row in self.rows)
+        """Whether something was compared, and every value is defined and agrees with the engine's."""
+        return all(row.ok for row in self.rows) and any(row.theirs is not None for row in self.rows)
 
     def _verdict(self) -> str:
-        if not self.ok:
-            return f"These do not agree: {', '.join(row.name for row in self.rows if not row.ok)}."
-        return (
-            "Everything agrees."
-            if any(row.theirs is not None for row in self.rows)
-            else "Nothing was compared."
-        )
+        if wrong := [row.name for row in self.rows if not row.ok]:
+            return f"These do not agree: {', '.join(wrong)}."
+        return "Everything agrees." if self.ok else "Nothing was compared."
 
     def __repr__(self) -> str:
         heading = [
