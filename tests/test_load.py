@@ -53,7 +53,7 @@ def test_strain_needs_no_force_field():
         (("absent.tpr",), {}, "absent.tpr"),
         (([data.TOPOLOGY],), {}, "paths of files"),
         ((data.STRUCTURE,), {"forcefield": data.STRUCTURE}, "holds no force field"),
-        ((data.TOPOLOGY,), {"script": data.STRUCTURE}, "script is for a LAMMPS force field"),
+        ((data.TOPOLOGY,), {"script": data.STRUCTURE}, "script is for a force field of .*LAMMPS"),
         ((datafiles.AUX_EDR_TPR, data.TRAJECTORY), {}, "has 76 atoms.*33,876.*water too"),
     ],
 )

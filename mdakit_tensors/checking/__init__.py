@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ from ..engines.engine import Head
 from ..engines.listing import ENGINES
 from ..engines.record import Record
 from ..forcefields.base import ForceField
+from ..forcefields.molecular import MolecularForceField
 from ..io.text import FilePath
 from ..io.trajectory import returning_to_frame, trajectory_of
 from ..running.steps.inputs import bind, resolve_pbc
@@ -89,6 +91,8 @@ def check(universe: Any, log: FilePath | None = None, *, forcefield: ForceField 
     forcefield, axes = binding.forcefield, resolve_pbc(None, atoms, binding.forcefield)
     log = log or (run.log if run else None)
     record = _read_record(log, forcefield) if log else None
+    if record and record.timestep and isinstance(forcefield, MolecularForceField):
+        forcefield = replace(forcefield, dynamics=replace(forcefield.dynamics, timestep=record.timestep))
     is_molecular = record is not None and record.is_molecular and any(axes)
     summer = Summer(forcefield, Molecules(atoms, binding, axes) if is_molecular else None)
     with returning_to_frame(trajectory), np.errstate(invalid="ignore"):

@@ -1,7 +1,7 @@
 """Sum the frames that are to be compared."""
 
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,10 +9,11 @@ from ..engines.record import Record
 from ..forcefields.base import ForceField
 from ..io.boxes import as_box
 from ..io.trajectory import dimensions_of, positions_of, read_frame, velocities_of
-from ..kernels.box import Configuration, as_points, rounding_of
+from ..kernels.box import Configuration, as_points, box_volume, rounding_of
+from ..kernels.jit import Array
 from ..running.steps.inputs import Axes
 from ..running.steps.stated import check_stated
-from .matching import MOST_FRAMES, matches, nearest_row
+from .matching import MOST_FRAMES, Match, matches, nearest_row
 from .sums import Summer, Sums
 
 _SAME_FRAME = 1e-4
@@ -44,46 +45,69 @@ def _less(one: Sums, other: Sums) -> Sums:
     return Sums(energies, np.array(rms(one.forces - other.forces)), one.pressure - other.pressure, 0.0)
 
 
+class _State(NamedTuple):
+    now: Configuration
+    velocities: Array | None
+
+
+def _step_before(state: _State, forcefield: ForceField) -> _State | None:
+    """Leap-frog runs backwards as it does forwards. Virtual sites have no velocities, and are placed anew."""
+    (points, box), velocities, timestep = *state, forcefield.dynamics.timestep
+    if velocities is None or not timestep:
+        return None
+    before = Configuration(as_points(points[:, :3] - timestep * velocities), box)
+    if forcefield.sites is not None:
+        forcefield.sites.place(before)
+    return _State(before, -velocities)
+
+
+def _recorded_state(
+    state: _State, match: Match, forcefield: ForceField, summer: Summer, record: Record, found: Frames
+) -> tuple[_State, int]:
+    """The state that one of the record's rows is of, as nearly as the frame gives it; and that row."""
+    row, may_be_late = match.row, record.is_one_step_late and (match.is_step_before or match.row is None)
+    before = _step_before(state, forcefield) if may_be_late else None
+    if row is None:
+        nearest = [(nearest_row(record, summer(*one).energies), one) for one in (state, before) if one]
+        (row, distance), state = min(nearest, key=lambda entry: entry[0][1])
+        found.distances.append(distance)
+    else:
+        state = before or state
+    found.are_a_step_off |= may_be_late and before is None and min(found.distances, default=1) > _SAME_FRAME
+    if state is before and record.volumes is not None and summer.molecules is not None:
+        factor = np.cbrt(record.volumes[row] / box_volume(state.now.box))
+        state = state._replace(now=summer.molecules.scaled(state.now, factor))
+    return state, row
+
+
 def sum_frames(
     trajectory: Any, forcefield: ForceField, axes: Axes, summer: Summer, record: Record | None
 ) -> Frames:
     found, random, everything = Frames(), np.random.default_rng(0), np.arange(forcefield.n_atoms)
-    timestep = forcefield.dynamics.timestep
-    chosen = matches(trajectory, record, timestep)
-    for frame, row, is_step_before in chosen:
-        if not (ts := read_frame(trajectory, frame)).has_positions:
+    chosen = matches(trajectory, record, forcefield.dynamics.timestep)
+    for match in chosen:
+        if not (ts := read_frame(trajectory, match.frame)).has_positions:
             continue
         check_stated(forcefield, ts, everything)
-        x, velocities = positions_of(ts).astype(np.float64), velocities_of(trajectory, everything)
-        box, found.rounding = as_box(dimensions_of(ts), axes), rounding_of(x)
+        now = Configuration(as_points(positions_of(ts)), as_box(dimensions_of(ts), axes))
+        state, row, found.rounding = (
+            _State(now, velocities_of(trajectory, everything)),
+            0,
+            rounding_of(now.points),
+        )
         if not found.sums:
-            forcefield.check(Configuration(as_points(x), box), frozenset(forcefield.terms))
-        late = record is not None and record.is_one_step_late and (is_step_before or row is None)
-        candidates = [(x, velocities)]
-        if late and velocities is not None and timestep:
-            # Leap-frog runs backwards as it does forwards. Virtual sites have no velocities, and are placed
-            # anew.
-            before = Configuration(as_points(x - timestep * velocities), box)
-            if forcefield.sites is not None:
-                forcefield.sites.place(before)
-            candidates = [*candidates[: row is None], (before.points[:, :3], -velocities)]
-        summed = [summer(Configuration(as_points(x), box), velocities) for x, velocities in candidates]
-        best = 0
-        if record is not None and row is None:
-            nearest = [nearest_row(record, sums.energies) for sums in summed]
-            best = int(np.argmin([distance for _, distance in nearest]))
-            row = nearest[best][0]
-            found.distances.append(nearest[best][1])
-        sums, (x, velocities) = summed[best], candidates[best]
-        found.are_a_step_off |= late and velocities is None and min(found.distances, default=1) > _SAME_FRAME
+            forcefield.check(now, frozenset(forcefield.terms))
+        if record is not None:
+            state, row = _recorded_state(state, match, forcefield, summer, record, found)
+        sums, x = summer(*state), state.now.points[:, :3]
         step = found.rounding or float(np.spacing(np.float32(np.abs(x).mean())))
         for _ in range(0 if record is None else MOST_FRAMES // len(chosen) if found.rounding else 1):
-            shaken = as_points(x + step * random.uniform(-0.5, 0.5, x.shape))
-            found.noises.append(_less(summer(Configuration(shaken, box), velocities), sums))
+            shaken = Configuration(as_points(x + step * random.uniform(-0.5, 0.5, x.shape)), state.now.box)
+            found.noises.append(_less(summer(shaken, state.velocities), sums))
         if ts.has_forces and record is not None and record.has_forces:
             theirs = ts.forces.astype(np.float64)
             found.forces.append([rms(values) for values in (sums.forces, theirs, sums.forces - theirs)])
-        found.rows.append(row or 0)
+        found.rows.append(row)
         found.sums.append(sums._replace(forces=np.zeros(0)))
     found.keep_those_with_rows()
     return found

@@ -28,7 +28,7 @@ class Summer:
         terms = [term for term in forcefield.terms if term in forcefield.present_terms - {"constraint"}]
         self._parts = {term: forcefield.calculator(atoms, frozenset([term]), threads) for term in terms}
         self._motion = Motion(forcefield.dynamics, forcefield.sites, forcefield.n_atoms, atoms, threads)
-        self._molecules, reduced = molecules, forcefield.dynamics.is_reduced
+        self.molecules, reduced = molecules, forcefield.dynamics.is_reduced
         self.energy_unit, self.pressure_unit = energy_unit(None, reduced), stress_unit(None, reduced, "bar")
 
     def __call__(self, now: Configuration, velocities: Array | None) -> Sums:
@@ -38,11 +38,11 @@ class Summer:
             energies[term] = self.energy_unit.factor * float(calculator.energy.sum())
             virial += full_tensors(calculator.virial.sum(axis=0))
         bodies = self._motion.bodies
-        if self._molecules is None:
+        if self.molecules is None:
             self._motion.update(now, forces, velocities)
             virial += full_tensors((self._motion.virial() - self._motion.kinetic()).sum(axis=0))
         else:
-            virial += self._molecules.internal(now, forces) - self._molecules.kinetic(
+            virial += self.molecules.internal(now, forces) - self.molecules.kinetic(
                 bodies, velocities, forces
             )
         if self._sites is not None:

@@ -58,7 +58,7 @@ def _set_aside(engine: Engine | None, heads: list[Head], named: Files) -> dict[s
     files = {role: [_head(path).path for path in paths] for role, paths in named.items() if paths}
     for role in files.keys() - (engine.roles if engine else ()):
         owners = " or ".join(one.name for one in ENGINES if role in one.roles)
-        raise ValueError(f"{role} is for a {owners} force field, and there is none among the files")
+        raise ValueError(f"{role} is for a force field of {owners}, and there is none among the files")
     for head in list(heads):
         for role, fits in engine.roles.items() if engine else ():
             if fits(head):

@@ -20,7 +20,7 @@ def warn_of_odd_parts(trajectory: Any) -> None:
     doubts = [
         f"only the first frame of {name} is read; convert it to XTC or TRR for all of them"
         for name, reader in zip(names, readers, strict=True)
-        if reader.format == "GRO" and _has_further_frames(reader)
+        if getattr(reader, "format", None) == "GRO" and _has_further_frames(reader)
     ]
     if len(readers) > 1 and max(map(len, readers)) > 1:
         starts = [0, *itertools.accumulate(map(len, readers))]

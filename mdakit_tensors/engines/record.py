@@ -16,5 +16,7 @@ class Record(NamedTuple):
     steps: Array | None = None
     is_molecular: bool = False  # whether the pressure is that of the molecules' centres of mass
     is_one_step_late: bool = False  # whether a row is of the positions one step before its time
+    timestep: float | None = None
+    volumes: Array | None = None  # which such a record needs, as its barostat has moved the frame since
     has_forces: bool = False  # whether its trajectories' forces are the force field's alone
     pressure_tolerance: float = 20.0

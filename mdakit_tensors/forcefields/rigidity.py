@@ -242,7 +242,10 @@ def _with_half_step(forcefield: MolecularForceField, samples: list[Sample]) -> M
 
 
 def _with_sides(forcefield: MolecularForceField, sample: Sample) -> MolecularForceField:
-    if forcefield.sites is None or (sites := forcefield.sites.as_in(sample.configuration)) is forcefield.sites:
+    if (
+        forcefield.sites is None
+        or (sites := forcefield.sites.as_in(sample.configuration)) is forcefield.sites
+    ):
         return forcefield
     return forcefield.variants.setdefault("mirrored", replace(forcefield, sites=sites))
 

@@ -96,7 +96,9 @@ class Sites:
     def as_in(self, configuration: Configuration) -> Self:
         """Engines differ in which of five-site water's two sites is on which side."""
         nothing = np.zeros((len(configuration.points), 3))
-        return min(self, self.mirrored(), key=lambda one: one.hand_on(configuration, nothing).misplacements.sum())
+        return min(
+            self, self.mirrored(), key=lambda one: one.hand_on(configuration, nothing).misplacements.sum()
+        )
 
     def place(self, configuration: Configuration) -> None:
         """Move the sites to where their parents put them."""

@@ -15,9 +15,10 @@ _LONGEST_COMMAND = 100_000
 _PIECE = re.compile(r'""".*?"""|"[^"]*"|\'[^\']*\'|#.*|[^\s#]+', re.DOTALL)
 _VARIABLE = re.compile(r"\$(?:\{(\w+)\}|\(((?:[^()]|\([^()]*\))*)\)|(\w))")
 # Inside an "if", these are handed on as if they ran, so that they are checked; and these are refused.
-_CHECKED = ("fix", "unfix", "read_data", "jump")
-_NEVER_CONDITIONAL = ("include", "clear", "set")
-_DECIDING = {"change_box": "boundary", "neigh_modify": "exclude"}  # refused with these keywords
+_CHECKED = ("fix", "unfix", "set", "neigh_modify", "read_data", "jump")
+_NEVER_CONDITIONAL = ("include", "clear")
+# And these are refused with these keywords.
+_DECIDING = {"change_box": {"boundary"}, "neigh_modify": {"exclude"}, "set": {"charge", "type", "mol"}}
 
 
 class Command(NamedTuple):
@@ -118,7 +119,9 @@ class _Reader:
     def _conditional(self, branches: list[str], place: Place) -> Iterator[Command]:
         for name, *words in filter(None, map(_words, branches)):
             name = name.lower()
-            if name in (*self._wanted, *_NEVER_CONDITIONAL) or _DECIDING.get(name) in words:
+            if name in (*self._wanted, *_NEVER_CONDITIONAL) or _DECIDING.get(name, set()) & set(
+                words[name == "set" :]
+            ):
                 raise place.error(f"{name} depends on an 'if', and the script is never run")
             if name == "variable" and words:  # one that an "if" may set has no known value
                 if self._variables.get(words[0], ("",))[0] != "index":

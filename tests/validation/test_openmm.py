@@ -327,7 +327,7 @@ def test_constraint_forces_are_those_of_openmms_leap_frog():
 
 def test_forces_that_cannot_be_translated_are_named():
     implicit = app.AmberPrmtopFile(datafiles.PRM).createSystem(implicitSolvent=app.OBC2)
-    with pytest.raises(ValueError, match=r"GBSAOBCForce.*ignore=\['GBSAOBCForce'\]"):
+    with pytest.raises(ValueError, match=r"GBSAOBCForce.*supported$"):
         mt.ForceField.from_openmm(implicit)
     implicit.addForce(openmm.CustomBondForce("k*r^3"))
     implicit.addForce(openmm.DrudeForce())

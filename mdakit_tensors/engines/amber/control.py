@@ -121,7 +121,7 @@ class Control:
         external = [name for name in _EXTERNAL if self.number(name)] + ["DISANG"] * self.has_restraint_file
         return Stated(
             self.path,
-            _SHAKE[int(self.number("ntc", 1))],
+            _SHAKE.get(int(self.number("ntc", 1))),
             self.number("temp0", 300.0) if is_held else None,
             self.number("dt", 0.001) if moves else None,
             half_step=True,

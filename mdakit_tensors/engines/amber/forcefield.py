@@ -10,9 +10,11 @@ from ...extras import require
 from ...forcefields.ewald import Ewald
 from ...forcefields.molecular import MolecularForceField
 from ...forcefields.nonbonded import Nonbonded
+from ...forcefields.sites import Sites
 from ...forcefields.tail import Tail, beyond, summed_coefficients
 from ...io.text import FilePath
 from ...kernels.nonbonded import CUT, EXACT_FORCE_SWITCH, Ending
+from ...kernels.sites import OUT_OF_PLANE
 from ...units import COULOMB_CONSTANT
 from ..openmm.adjusting import splitting, with_lj_ending, with_scaled_coulomb, without_springs_of_sites
 from ..openmm.readers import LAW_SETTINGS, Request, any_box, as_plain_text, reading
@@ -26,6 +28,13 @@ def _tail(pairs: Nonbonded) -> Tail:
     """The attraction alone, of all ordered pairs."""
     lost = beyond(0.0, summed_coefficients(pairs)[0][1] / 2, pairs.lj.outer)
     return Tail.shared(pairs, lost.energy, lost.virial)
+
+
+def _behind_the_oxygen(sites: Sites) -> Sites:
+    """OpenMM's reader puts five-site water's sites on the side of its hydrogens."""
+    parameters, chosen = sites.table.parameters.copy(), sites.table.forms == OUT_OF_PLANE
+    parameters[chosen, :2] = -abs(parameters[chosen, :2])
+    return Sites(sites.table._replace(parameters=parameters)).mirrored()
 
 
 def _ewald(control: Control) -> Ewald:
@@ -72,8 +81,8 @@ def load_prmtop(prmtop: FilePath, mdin: FilePath | None, settings: dict[str, Any
     cutoff = control.cutoff if control and is_periodic else 10
     request = Request(settings, method="pme" if is_periodic else "none", cutoff=cutoff)
     forcefield = without_springs_of_sites(request.translated(reader, prmtop, "AMBER"))
-    if (sites := forcefield.sites) and not sites.are_linear:  # sander's are the other way round from OpenMM's
-        forcefield = replace(forcefield, sites=sites.mirrored() if control else sites, sides_are_open=True)
+    if forcefield.sites and not forcefield.sites.are_linear:
+        forcefield = replace(forcefield, sites=_behind_the_oxygen(forcefield.sites), sides_are_open=True)
     has_tail = forcefield.nonbonded.ewald is not None
     if control:
         forcefield = forcefield if sets_laws else _with_laws(forcefield, control)

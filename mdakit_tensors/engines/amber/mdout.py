@@ -10,6 +10,7 @@ from ...io.text import Place, read_lines
 from ...kernels.jit import Array
 from ...units import KJ_PER_KCAL
 from ..record import Record
+from .control import Control
 
 _VALUE = re.compile(r"((?:1-4 )?[A-Za-z()]+)\s*=\s*(\S+)")
 _ENERGIES: dict[tuple[str, ...], tuple[str, ...]] = {
@@ -56,4 +57,6 @@ def read_mdout(path: str, forcefield: ForceField) -> Record:
         ["RESTRAINT"] * bool(summed("RESTRAINT").any()),
         is_molecular=True,
         is_one_step_late=True,
+        timestep=Control.read(path).stated().timestep,
+        volumes=summed("VOLUME") if summed("VOLUME").all() else None,
     )

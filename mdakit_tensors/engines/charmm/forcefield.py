@@ -1,6 +1,7 @@
 """The force field of a PSF file, through OpenMM's reader, with the settings of a NAMD run."""
 
 import os
+import re
 import tempfile
 import warnings
 from collections.abc import Sequence
@@ -22,6 +23,9 @@ from .namd import Namd
 from .parameters import Parameters, found_near
 
 _NAMD_COULOMB_CONSTANT = 332.0636
+_NAMED_LIKE_A_SITE = re.compile(
+    r"^( *\d+ +(?:\S+ +){3})(D\S*|LP\S*|OM)( +\S+ +\S+ +(\d+\.\d*(?:E[-+]\d+)?))", re.M
+)
 _MODIFIERS = {"force-switch": EXACT_FORCE_SWITCH, "potential-switch": CHARMM_SWITCH}
 
 
@@ -49,13 +53,22 @@ def _parameter_files(given: Sequence[FilePath], namd: Namd | None) -> list[FileP
     return paths
 
 
+def _with_plain_names(text: str) -> str:
+    """OpenMM drops the bonds of any atom whose name is like that of a Drude particle or a lone pair."""
+
+    def renamed(found: re.Match[str]) -> str:
+        return found[1] + "Q" + found[2][1:] + found[3] if float(found[4]) > 0.5 else found[0]
+
+    return _NAMED_LIKE_A_SITE.sub(renamed, text)
+
+
 def _translated(
     psf: FilePath, paths: Sequence[FilePath], request: Request, namd: Namd | None
 ) -> MolecularForceField:
     app, parameters = require("openmm.app", "openmm"), Parameters(paths)
     if namd:  # which reads no options from the parameter files
         parameters.options = {}
-    with as_plain_text(psf) as structure, reading(psf):
+    with as_plain_text(psf, _with_plain_names) as structure, reading(psf):
         reader = app.CharmmPsfFile(structure, unitCellDimensions=any_box())
     masses = {atom.attype: float(getattr(atom.mass, "_value", atom.mass)) for atom in reader.atom_list}
     with tempfile.TemporaryDirectory() as folder:

@@ -58,7 +58,7 @@ def _universe(files: Files, trajectories: Sequence[str], settings: dict[str, Any
     script, stated = _script(files), {}
     with suppress(ValueError):
         commands = read_script(script, (), settings.get("variables", {})) if script else []
-        stated = {"units": "lj"} if any(one.name == "read_data" for one in commands) else {}
+        stated = {"default": "lj"} if any(one.name == "read_data" for one in commands) else {}
         stated |= {
             name: words[0].lower() for name, words, _ in commands if words and name in ("units", "atom_style")
         }
@@ -66,7 +66,9 @@ def _universe(files: Files, trajectories: Sequence[str], settings: dict[str, Any
     content = read_data(files["main"][0], stated.get("atom_style"))
     with suppress(ValueError), warnings.catch_warnings(action="ignore"):  # the force field tells of both
         content = system_of(content, read_settings(script, {"variables": settings.get("variables")})).data
-    return universe_of(content, trajectories, stated.get("units"), None)
+    return universe_of(
+        content, trajectories, stated.get("units") or content.units or stated.get("default"), None
+    )
 
 
 def _is_log(head: Head) -> bool:

@@ -59,6 +59,8 @@ def _rows(kind: str, style: str, data: DataFile, settings: Settings) -> list[tup
                 raise section.place.error(
                     f"these coefficients are for {kind}_style {section.hint}, not {style}"
                 )
+            if keyword and style not in ("class2", "hybrid"):
+                raise section.place.error(f"these coefficients are for {kind}_style class2, not {style}")
             rows += [
                 (place, words[:at] + keyword + words[at:])
                 for place, words in section.rows()

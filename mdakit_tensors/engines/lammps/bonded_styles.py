@@ -83,7 +83,7 @@ STYLES = {
         "harmonic": BondedStyle("K r0", lambda *p: [(listed.BOND, p)]),
         "morse": BondedStyle("D alpha r0", lambda d, alpha, rest: [(listed.MORSE, (d, rest, alpha))]),
         "fene": BondedStyle("K R0 epsilon sigma", _fene),
-        "gromos": BondedStyle("K r0", lambda k, rest: [(listed.QUARTIC_BOND, (k / 4, rest))]),
+        "gromos": BondedStyle("K r0", lambda k, rest: [(listed.QUARTIC_BOND, (k, rest))]),
         "class2": BondedStyle(
             "r0 K2 K3 K4", lambda rest, k, *more: [(material.POLYNOMIAL_BOND, (k, rest, *more))]
         ),

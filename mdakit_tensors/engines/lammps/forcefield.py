@@ -23,7 +23,7 @@ def _complete(settings: Settings, data: DataFile) -> None:
     for kind in KINDS[1:]:
         if (section := data.coefficients.get(kind)) and section.hint and settings.style(kind) is None:
             settings.add(Command(f"{kind}_style", [section.hint], section.place))
-    if "units" not in settings.single and (units := settings.units or data.units):
+    if "units" not in settings.single and (units := data.units or settings.units):
         settings.add(Command("units", [units], Place(data.path, 1)))
     needed = ["units", "pair_style", *(f"{kind}_style" for kind in KINDS[1:] if len(data.terms[kind].types))]
     # In a script, its absence means LAMMPS's default. Among keywords it may just be forgotten.

@@ -11,7 +11,7 @@ from ...io.lammps_data import DataFile
 from ...kernels.jit import Array
 from ...kernels.material_terms import RADIAL
 from ...kernels.nonbonded import OFF
-from ...kernels.radial import SOFT, YUKAWA, Functions
+from ...kernels.radial import POWER, SOFT, YUKAWA, Functions
 from .pair_coefficients import Part
 from .pair_styles import FAMILIES
 
@@ -39,7 +39,9 @@ def short_range(
             cutoff += values[2] if part.style.family == "lj/expand" else 0.0
             for amplitude, kind, p, q in (one for one in family.functions(*values) if one[0] and cutoff > 0):
                 row = [energy * amplitude, 0.0, kind, cutoff if kind == SOFT else p, q, cutoff]
-                row[1] = shifted * float(values_of(np.array([*row[:5], np.inf]), cutoff)[0][0])
+                # LAMMPS takes the shift of lj/expand without its Δ.
+                at_cutoff = np.array([*row[:4], 0.0 if kind == POWER else q, np.inf])
+                row[1] = shifted * float(values_of(at_cutoff, cutoff)[0][0])
                 rows[i, j].append(row)
                 if family.has_tail:
                     tail += (

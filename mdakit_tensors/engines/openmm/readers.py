@@ -2,7 +2,7 @@
 
 import os
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from numbers import Real
@@ -27,11 +27,11 @@ LAW_SETTINGS = {*_OPENMM_NAMES, *_OPENMM_NAMES.values()}  # any of which replace
 
 
 @contextmanager
-def as_plain_text(path: FilePath) -> Iterator[str]:
+def as_plain_text(path: FilePath, mended: Callable[[str], str] = str) -> Iterator[str]:
     """A copy that OpenMM can read, whatever the file's compression and encoding."""
     with tempfile.TemporaryDirectory() as folder, open_text(path) as stream:
         copy = Path(folder, Path(path).name.removesuffix(".gz").removesuffix(".bz2"))
-        copy.write_text(stream.read(), "ascii", "replace")
+        copy.write_text(mended(stream.read()), "ascii", "replace")
         yield str(copy)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 from MDAnalysis import AtomGroup
 
 from ...field.groups import Groups, molecule_numbers
-from ...kernels.box import Configuration
+from ...kernels.box import Configuration, make_box
 from ...kernels.constraints import Bodies
 from ...kernels.jit import Array
 from ...kernels.neighbors import Partners
@@ -36,6 +36,13 @@ class Molecules:
         rows_by_index = np.zeros(len(everything), np.int64)
         rows_by_index[indices] = np.arange(len(indices))
         self._shaped = rows_by_index[self._shapes.indices]
+
+    def scaled(self, now: Configuration, factor: float) -> Configuration:
+        """With the box and the centres of mass stretched, as a barostat does it."""
+        points, rows = now.points.copy(), self.binding.rows
+        offsets = self._shapes.offsets(Configuration(points[self._shaped], now.box))
+        points[rows, :3] += (factor - 1) * (points[rows, :3] - offsets)
+        return Configuration(points, make_box(factor * now.box.vectors))
 
     @np.errstate(invalid="ignore")
     def internal(self, now: Configuration, forces: Array) -> Array:
