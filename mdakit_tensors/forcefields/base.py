@@ -86,6 +86,10 @@ class ForceField(ABC):
         """The terms that it has any of."""
         return frozenset(self.terms)
 
+    @property
+    def _axes_of_a_box(self) -> tuple[bool, ...]:
+        return True, True, True
+
     def many_body_terms(self, terms: frozenset[str]) -> list[str]:
         """Those of the terms that are not sums of direct forces between pairs."""
         return []
@@ -125,7 +129,7 @@ class ForceField(ABC):
         )
         if positions.shape != (self.n_atoms, 3):
             raise ValueError(f"expected positions of shape ({self.n_atoms}, 3), not {positions.shape}")
-        configuration = Configuration(as_points(positions), as_box(box))
+        configuration = Configuration(as_points(positions), as_box(box, self._axes_of_a_box))
         atoms, chosen = np.arange(self.n_atoms), self.select_terms(terms)
         calculator = self.calculator(atoms, chosen, 1)
         forces = calculator.updated_forces(configuration)

@@ -71,6 +71,10 @@ class MolecularForceField(ForceField):
             ["lj", "coulomb", *(one.name for one in self.lists), *filter(optional.get, optional)]
         )
 
+    @property
+    def _axes_of_a_box(self) -> tuple[bool, ...]:
+        return True, True, not (self.nonbonded.ewald and self.nonbonded.ewald.slab)
+
     def many_body_terms(self, terms: frozenset[str]) -> list[str]:
         names = {one.name for one in self.lists if one.terms.atoms.shape[1] > 2}
         names |= {one.name for one in self.further if one.is_embedded}

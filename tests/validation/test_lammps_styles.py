@@ -118,12 +118,11 @@ def assert_as_lammps(data, script, units, tolerance=2e-6):
         one = universe.atoms[[5]]
         pull = mt.InteractionStress({"one": one}, universe.atoms - one, volume=1).run().results.force[0, 0]
         assert_close(pull / (factor * 4.184 if energy_unit else 1), expected[2][5], 10 * tolerance)
-    if "slab" not in script.read_text():
-        ts = universe.trajectory.ts
-        found = mt.ForceField.of(universe).evaluate(
-            ts.data["exact_positions"], ts.data["exact_box"], unit=energy_unit
-        )
-        assert_close(found.forces, expected[2], tolerance)
+    ts = universe.trajectory.ts
+    found = mt.ForceField.of(universe).evaluate(
+        ts.data["exact_positions"], ts.data["exact_box"], unit=energy_unit
+    )
+    assert_close(found.forces, expected[2], tolerance)
 
 
 @pytest.mark.parametrize(("kind", "case"), [(kind, case) for kind in CASES for case in CASES[kind]])
