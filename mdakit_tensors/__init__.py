@@ -18,6 +18,7 @@ from .analysis.stretch import Stretch
 from .checking import check
 from .engines.loading import load
 from .field import Field, read
+from .field.matching import MatchWarning
 from .forcefields.base import ForceField
 from .forcefields.sop import SOP
 from .forcefields.sop_builder import alpha_carbons
@@ -46,6 +47,7 @@ __all__ = [
     "GroupDeformation",
     "GroupStress",
     "InteractionStress",
+    "MatchWarning",
     "Pressure",
     "SphericalStress",
     "Stretch",

@@ -31,6 +31,17 @@ class LammpsUnits(NamedTuple):
     kj: float
 
 
+# Each of LAMMPS's unit systems, with its units of length and of pressure.
+UNIT_NAMES = {
+    "real": ("Å", "atm"),
+    "metal": ("Å", "bar"),
+    "lj": ("sigma", "epsilon/sigma^3"),
+    "si": ("m", "Pa"),
+    "cgs": ("cm", "dyn/cm^2"),
+    "electron": ("Bohr", "Pa"),
+    "micro": ("um", "pg/(um us^2)"),
+    "nano": ("nm", "ag/(nm ns^2)"),
+}
 LAMMPS_UNITS = {
     "lj": LammpsUnits(1.0, 1.0),  # reduced values stay as they are
     "real": LammpsUnits(1e-3, KJ_PER_KCAL),

@@ -15,6 +15,9 @@ class DeformationGradient(FitMeasure):
     reference
         A Universe, AtomGroup or array, with as many atoms as ``atoms`` or as their Universe. It is
         copied now. By default, frame ``ref_frame`` of the trajectory.
+    match
+        How a reference's atoms are matched: by "residue" (chain, number and name), by "sequence", or by
+        "order". "auto" keeps their order if their labels allow. An atom with no match is NaN.
     ref_frame
         The reference's frame. Unless it is given, a Universe or AtomGroup is taken as it stands.
     lag

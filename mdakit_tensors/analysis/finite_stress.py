@@ -44,7 +44,7 @@ class FiniteStress(CauchyStress):
         pair forces have it.
     atoms, forcefield, terms, volume, kinetic, unit
         As for :class:`CauchyStress`.
-    reference, ref_frame, lag, cutoff, neighbors, weights, dimensions, max_misfit, max_condition
+    reference, ref_frame, match, lag, cutoff, neighbors, weights, dimensions, max_misfit, max_condition
         As for :class:`DeformationGradient`. "delph" takes the first three only.
 
     Attributes
@@ -86,10 +86,12 @@ class FiniteStress(CauchyStress):
                     f"a stress needs the whole F from the reference to the frame, so {name} is wrong"
                 )
         if kind == "delph":
-            self._check_delph(given.keys() - {"ref_frame", "lag"} | ({"kinetic"} if kinetic else set()))
+            self._check_delph(
+                given.keys() - {"ref_frame", "lag", "match"} | ({"kinetic"} if kinetic else set())
+            )
             indices, self._fit = self._binding.indices, None
             self._reference = Reference.of(
-                reference, fit["ref_frame"], fit["lag"], self.atoms, indices, self._axes
+                reference, fit["ref_frame"], fit["lag"], self.atoms, indices, self._axes, fit["match"]
             )
             fixed = self._reference.fixed
             if self._volumes.name == "box" and fixed is not None and not fixed.box.periodic:

@@ -38,7 +38,7 @@ class GroupDeformation(Measure):
     ----------
     groups
         An AtomGroup, a list or dict of them, a ResidueGroup or a SegmentGroup. They may overlap.
-    reference, ref_frame
+    reference, ref_frame, match
         As for :class:`DeformationGradient`. A reference has the Universe's atoms, or the groups'.
     masses
         "equal", or one for each atom of the Universe. By default the topology's, but equal for a
@@ -64,6 +64,7 @@ class GroupDeformation(Measure):
         reference: Any = None,
         *,
         ref_frame: int = FIRST_FRAME,
+        match: str | bool = "auto",
         masses: Masses = None,
         **options: Unpack[Options],
     ) -> None:
@@ -83,7 +84,9 @@ class GroupDeformation(Measure):
             _check_one_order(groups, sites)
         if count == len(given) < len(self._bodies.indices):  # it lacks the rest of the molecules
             self._bodies = GroupShapes(sites, weights, self.atoms.ix[bonds_within(self.atoms)], self._axes)
-        self._reference = Reference.of(reference, ref_frame, None, given, self._bodies.indices, self._axes)
+        self._reference = Reference.of(
+            reference, ref_frame, None, given, self._bodies.indices, self._axes, match
+        )
 
     def _settings(self) -> dict[str, Any]:
         return super()._settings() | {"masses": self._bodies, "reference": self._reference}

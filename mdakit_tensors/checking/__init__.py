@@ -56,7 +56,9 @@ def _notes(
     if dynamics.unlike_motion:
         notes.append(f"With {dynamics.unlike_motion}, the engine's forces and pressure are not compared.")
     elif any(one.thermal_noise > 0 for one in found.sums):
-        notes.append("With no velocities the pressure has their thermal mean, so only means in equilibrium agree.")
+        notes.append(
+            "With no velocities the pressure has their thermal mean, so only means in equilibrium agree."
+        )
         notes += ["The temperature is unknown, and taken as 300 K."] * (dynamics.temperature is None)
     if record is not None and external:
         notes.append(

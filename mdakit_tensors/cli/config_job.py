@@ -8,11 +8,13 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numpy as np
-from MDAnalysis import AtomGroup, Universe
+from MDAnalysis import AtomGroup
 
+from ..engines.sop.runs import SOP_GPU_CONFIG, is_sop_gpu_config, starts_with_beads, with_beads_of
 from ..forcefields.sop import CONSTANT_NAMES, SOP
 from ..forcefields.sop_builder import alpha_carbons
 from ..io.config import read_config
+from ..io.structures import open_structure
 from ..io.text import FormatError, Place
 from ..io.tnsr import TnsrReader
 from ..io.viewer_scripts import script_paths
@@ -149,10 +151,12 @@ def _beads(config: Config, model: SOP | None) -> tuple[AtomGroup, Array] | None:
     """The model's atoms in a Universe with the trajectory, and their reference positions."""
 
     def select(path: str) -> AtomGroup:
-        atoms = Universe(path, to_guess=()).atoms
+        atoms = open_structure(path, to_guess=()).atoms
         if not np.isfinite(atoms.positions).all():
             raise ValueError("it has coordinates that are NaN or infinite")
-        return alpha_carbons(atoms) if config["allAtom"] else atoms
+        if config["allAtom"]:
+            return alpha_carbons(atoms)
+        return atoms[: model.n_atoms] if model and starts_with_beads(model, atoms.positions, path) else atoms
 
     atoms = config.load("structure", select)
     if atoms is None:
@@ -164,7 +168,8 @@ def _beads(config: Config, model: SOP | None) -> tuple[AtomGroup, Array] | None:
         config.complain(
             f"the topology has {model.n_atoms} beads, but the structure has {len(atoms)} {hint}", "topology"
         )
-    return None if config.load("dcd", atoms.universe.load_new) is None else (atoms, reference)
+    loaded = config.load("dcd", lambda path: with_beads_of(atoms.universe, path, model))
+    return None if loaded is None else (atoms, reference)
 
 
 def _frames(config: Config, available: int, notes: list[str]) -> Array:
@@ -247,6 +252,8 @@ def _check_paths(config: Config, requests: list[Request], ca_trajectory: Path | 
 
 def load_job(path: Path) -> Job:
     """The job that a config describes, or one error that lists all of its problems."""
+    if is_sop_gpu_config(path):
+        raise Place(str(path)).error(SOP_GPU_CONFIG)
     config = Config(path)
     notes: list[str] = []
     normal_kind = _normal_kind(config)

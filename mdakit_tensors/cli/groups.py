@@ -26,7 +26,7 @@ from .loading import (
     open_universe,
     system_arguments,
 )
-from .measures import frame_options, number_or_name, run_frames
+from .measures import frame_options, number_or_name, pbc_of, run_frames
 from .paths import refuse_conflicts
 from .running import backend_options
 
@@ -44,7 +44,7 @@ def _pair(groups: dict[str, AtomGroup], names: tuple[str, str] | None) -> tuple[
 
 
 def _analyses(mode: str, groups: dict[str, AtomGroup], options: dict[str, Any]) -> list[Measure]:
-    common = {"pbc": options["pbc"]}
+    common = {"pbc": pbc_of(options)}
     if mode == "DG":
         return [GroupDeformation(groups, ref_frame=options["ref_frame"], **common)]
     atoms = next(iter(groups.values()))

@@ -1,6 +1,7 @@
 """``tensors energy``, ``stress`` and ``strain``: one measure, with no config."""
 
 import sys
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -16,9 +17,10 @@ from ..analysis.finite_strain import FiniteStrain
 from ..analysis.spherical_stress import SphericalStress
 from ..analysis.stress import CauchyStress
 from ..analysis.stretch import Stretch
-from ..engines.loading import load
+from ..engines.loading import load, names_atoms
 from ..field import Field
 from ..field.export import EXTENSIONS, extension_of, scaled_unit
+from ..field.matching import WAYS, are_in_one_order
 from ..io.pdb import STYLES
 from ..io.trajectory import trajectory_of
 from ..running.analysis import Analysis
@@ -38,11 +40,25 @@ from .running import backend_of, backend_options, with_options
 SCALARS = {"von-mises": Field.von_mises, "hydrostatic": Field.hydrostatic, "max-shear": Field.max_shear}
 _COMBINED = {"sum": "sum", "mean": "mean", "volume": "volume-weighted mean"}
 
+
+def _axes(context: click.Context, _: Any, text: str | None) -> tuple[bool, ...] | None:
+    if text is not None and not set(text.lower()) <= set("xyz"):
+        raise click.BadParameter("it takes some of the letters x, y and z")
+    return None if text is None else tuple(axis in text.lower() for axis in "xyz")
+
+
+def pbc_of(options: dict[str, Any]) -> Any:
+    if options["periodic"] is not None and options["pbc"] is False:
+        raise click.UsageError("--periodic and --no-pbc contradict each other")
+    return options["periodic"] or options["pbc"]
+
+
 frame_options = with_options(
     click.option("--start", type=int, help="The first frame, counted from 0."),
     click.option("--stop", type=int, help="The frame to stop before."),
     click.option("--step", type=click.IntRange(min=1), help="Take every so many frames."),
     click.option("--pbc/--no-pbc", default=None, help="Periodic boundaries.  [default: if there is a box]"),
+    click.option("--periodic", metavar="AXES", callback=_axes, help="Or only along these axes, such as xy."),
 )
 terms_option = click.option(
     "--terms",
@@ -128,7 +144,7 @@ def _measure_and_write(make: Callable[..., Measure], options: dict[str, Any]) ->
     # A mean of groups is over their values in each frame, which a volume that varies would change.
     keep = "mean" if options["mean"] and not options["by"] else "frames"
     encoding = {name: options[name] for name in ("compress", "float32")}
-    analysis = make(atoms, pbc=options["pbc"], store=store, keep=keep, **(encoding if store else {}))
+    analysis = make(atoms, pbc=pbc_of(options), store=store, keep=keep, **(encoding if store else {}))
     run_frames(analysis, options)
     field = analysis.fields[options["result"]] if options.get("result") else analysis.field
     if options["by"]:
@@ -217,11 +233,8 @@ def stress(
     _measure_and_write(make, options)
 
 
-def _reference(atoms: AtomGroup, fit: dict[str, Any], options: dict[str, Any]) -> AtomGroup | None:
-    path, frame, universe = options["reference"], options["ref_frame"], atoms.universe
-    two_structures = len(options["files"]) == 2 and len(universe.trajectory) == 1
-    if path is None and frame is None and two_structures and not fit["lag"]:
-        path = universe.filename if trajectory_of(load(universe.filename).atoms) else None
+def _reference(atoms: AtomGroup, fit: dict[str, Any], options: dict[str, Any]) -> Any:
+    path, frame = options["reference"], options["ref_frame"]
     if frame is not None:
         fit["ref_frame"] = frame
     if path is None:
@@ -231,11 +244,31 @@ def _reference(atoms: AtomGroup, fit: dict[str, Any], options: dict[str, Any]) -
         return None
     click.echo(f"Reference: {path}.")
     reference = load(path)
-    return (
-        reference
-        if len(reference.atoms) == len(universe.atoms)
-        else reference.select_atoms(options["select"])
-    )
+    if len(reference.atoms) == len(atoms.universe.atoms):
+        return reference
+    selected = reference.select_atoms(options["select"])
+    return selected if len(selected) == len(atoms) and are_in_one_order(atoms, selected) else reference
+
+
+def _split_two_structures(options: dict[str, Any]) -> None:
+    """The first becomes the reference. The second is opened on its own if it names its atoms."""
+    if (
+        len(options["files"]) != 2
+        or options["reference"]
+        or options["ref_frame"] is not None
+        or options["lag"]
+    ):
+        return
+    first, second = options["files"]
+    with warnings.catch_warnings(action="ignore"):
+        alone = [load(path) if names_atoms(path) else None for path in (first, second)]
+        if alone[0] is None or trajectory_of(alone[0].atoms) is None:
+            return
+        frames = trajectory_of((alone[1] or load(first, second)).atoms)
+    if frames is not None and len(frames) == 1:
+        options["reference"], options["files"] = first, (second,) if alone[1] else (first, second)
+    elif alone[1] and frames is not None:  # its own models, under its own labels
+        options["files"] = (second,)
 
 
 @click.command()
@@ -247,6 +280,9 @@ def _reference(atoms: AtomGroup, fit: dict[str, Any], options: dict[str, Any]) -
 )
 @click.option("--reference", type=INPUT, help="The undeformed structure.")
 @click.option("--ref-frame", type=int, help="Or this frame.  [default: 0, or the first of two structures]")
+@click.option(
+    "--match", type=click.Choice(WAYS), default="auto", help="How its atoms are matched with the frames'."
+)
 @click.option("--lag", type=int, help="Or the frame this many before each.")
 @click.option(
     "--neighbors", type=click.Choice(["reference", "current"]), default="reference", show_default=True
@@ -278,8 +314,19 @@ def strain(kind: str | float, **options: Any) -> None:
       tensors strain open.pdb closed.pdb --select "name CA" --cutoff 10 -o strain.pdb
       tensors strain top.psf run.dcd --cutoff 8 --lag 10 --scalar von-mises -o shear.tnsr
     """
-    names = ("cutoff", "lag", "neighbors", "weights", "affine", "dimensions", "max_misfit", "max_condition")
+    names = (
+        "cutoff",
+        "lag",
+        "match",
+        "neighbors",
+        "weights",
+        "affine",
+        "dimensions",
+        "max_misfit",
+        "max_condition",
+    )
     fit = {name: options[name] for name in names}
+    _split_two_structures(options)
     if options["result"] and (options["normal"] or options["scalar"]):
         raise click.UsageError("--result is not a tensor, so it takes neither --normal nor --scalar")
 

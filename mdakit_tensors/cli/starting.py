@@ -5,13 +5,13 @@ from pathlib import Path
 
 import click
 import numpy as np
-from MDAnalysis import Universe
 
 from ..forcefields.sop import SOP
 from ..forcefields.sop_builder import alpha_carbons
 from ..io.labels import Labels
 from ..io.output import Outputs, write_text
 from ..io.pdb import PDBWriter
+from ..io.structures import open_structure
 from .paths import refuse_conflicts
 
 _FILE = click.Path(dir_okay=False, path_type=Path)
@@ -66,7 +66,7 @@ def topology(
         raise ValueError(f"{output} already exists; name another file with -o, or that one to replace it")
     if named[1] is None and pdb.exists() and not _holds_our_beads(pdb):
         raise ValueError(f"{pdb} already exists; name another file with --pdb, or that one to replace it")
-    universe = Universe(str(structure), to_guess=())
+    universe = open_structure(structure, to_guess=())
     n_models = len(universe.trajectory)
     if model > n_models:
         raise ValueError(f"{structure} has {n_models} models, so no model {model}")

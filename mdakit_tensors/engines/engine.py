@@ -10,6 +10,8 @@ from MDAnalysis import Universe
 from MDAnalysis.coordinates.core import get_reader_for
 
 from ..forcefields.base import ForceField
+from ..io.dropped import ending_of
+from ..io.structures import is_odd_text, open_structure
 from ..io.text import open_bytes, open_text
 from .record import Record
 
@@ -64,20 +66,37 @@ def _check_readable(path: str, kind: str | None) -> None:
 
 def with_trajectories(make: Callable[..., Universe], paths: Sequence[str]) -> Universe:
     """``make(*trajectories, **options)``, where the options name formats that the files' endings do not."""
-    formats = [Head(path).trajectory_format for path in paths]
+    formats = [Head(path).trajectory_format or {"extxyz": "XYZ"}.get(ending_of(path)) for path in paths]
     for path, kind in zip(paths, formats, strict=True):
         _check_readable(path, kind)
+    if len(paths) == 1 and is_odd_text(paths[0]):
+        universe, frames = make(), open_structure(paths[0], to_guess=()).trajectory
+        if frames.n_atoms != len(universe.atoms):
+            raise ValueError(
+                f"{paths[0]} has {frames.n_atoms:,} atoms, but the topology has {len(universe.atoms):,}"
+            )
+        universe.trajectory = frames
+        return universe
     if len(paths) == 1:
         return make(paths[0], format=formats[0])
     named = [(path, name) if name else path for path, name in zip(paths, formats, strict=True)]
     return make(named) if paths else make()
 
 
+def loaded_into(universe: Universe, paths: Sequence[str]) -> Universe:
+    return with_trajectories(
+        lambda *files, **options: universe.load_new(*files, **options) if files else universe, paths
+    )
+
+
 def opened_as(topology_format: str | None, path: str, trajectories: Sequence[str]) -> Universe:
     """Open a topology with one of MDAnalysis's parsers."""
 
     def make(*files: Any, **options: Any) -> Universe:
-        return Universe(path, *files, topology_format=topology_format, **options)
+        if topology_format is not None:
+            return Universe(path, *files, topology_format=topology_format, **options)
+        universe = open_structure(path)
+        return universe.load_new(*files, **options) if files else universe
 
     return with_trajectories(make, trajectories)
 

@@ -10,7 +10,9 @@ from typing import Any
 from MDAnalysis import Universe
 from MDAnalysis.coordinates.core import get_reader_for
 
-from ..io.text import FilePath
+from ..io.dropped import CIF_ENDINGS, PDB_ENDINGS, ending_of, restore
+from ..io.lammps_universe import dump_universe
+from ..io.text import FilePath, Place
 from . import sop
 from .carried import Run, attach
 from .engine import Engine, Files, Head, opened_as
@@ -27,11 +29,21 @@ _TRAJECTORY_ENDINGS = (".dcd", ".xtc", ".trr", ".nc", ".ncdf", ".mdcrd")
 def _head(path: FilePath) -> Head:
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"load takes the paths of files, not a {type(path).__name__}")
+    if os.path.isfile(path) and not os.path.getsize(path) and "dump" not in os.fspath(path):
+        raise Place(os.fspath(path)).error("the file is empty")
     return Head(os.path.abspath(path))  # workers may have another working folder
 
 
 def _engine_of(head: Head) -> Engine | None:
     return next((engine for engine in ENGINES if engine.is_main(head)), None)
+
+
+def names_atoms(path: FilePath) -> bool:
+    """Whether it is a structure that tells which its atoms are."""
+    head = _head(path)
+    return ending_of(head.path) in (*PDB_ENDINGS, *CIF_ENDINGS, "gro", "pqr", "mol2", "xyz", "extxyz") or (
+        (engine := _engine_of(head)) is not None and engine.name in ("LAMMPS", "GROMACS")
+    )
 
 
 def _names_no_atoms(head: Head) -> bool:
@@ -73,6 +85,8 @@ def _open(
 ) -> Universe:
     def opened(files: Files, paths: list[str]) -> Universe:
         if engine is None or engine.universe is None:
+            if topology.text.upper().startswith("ITEM:"):
+                return dump_universe([topology.path, *paths], settings.get("units"))
             return opened_as(None, topology.path, paths)
         return engine.universe({**files, "main": [topology.path]}, paths, dict(settings))
 
@@ -150,7 +164,8 @@ def load(
         Options.taken_from(dict(settings))  # a slip in these need not wait for the first use
     universe = _open(topology, namer, own if namer is engine else {}, heads, settings)
     if heads:
-        warn_of_odd_parts(universe.trajectory)
+        warn_of_odd_parts(universe)
+    restore(universe)
     if engine is not None and not (engine is sop.ENGINE and main is topology and not settings):
         logs = own.get("log", [None])
         attach(

@@ -61,7 +61,8 @@ def _write_extxyz(field: FieldValues, path: Path) -> None:
     with Outputs() as outputs:
         # OVITO takes a column named just "stress" or "strain" for six components in an order of its own.
         name = fixed_width(variable_name(field), 64) + ("", "_components", "_tensor")[len(field.shape)]
-        writer = ExtxyzWriter(outputs.open(path), Labels.of(field.atoms), name, math.prod(field.shape))
+        types = np.asarray(getattr(field.atoms, "types", [""] * len(field.atoms)))
+        writer = ExtxyzWriter(outputs.open(path), Labels.of(field.atoms), types, name, math.prod(field.shape))
         for part, block in blocks(field.values):
             rows = zip(
                 field.frames[part].tolist(),

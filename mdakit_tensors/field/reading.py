@@ -8,11 +8,13 @@ import numpy as np
 from MDAnalysis import AtomGroup
 
 from ..io.labels import Labels
+from ..io.lammps_dump import is_dump
 from ..io.store.folder import Store
 from ..io.text import FilePath
 from ..io.tnsr import TnsrReader
 from ..kernels.neighbors import Partners
 from .core import Field
+from .dump_columns import read_dump
 from .groups import Groups, matching_atoms
 from .stored import FURTHER_LABELS, LABELS
 
@@ -29,7 +31,7 @@ def read(
     unit: str | None = None,
     frames: Sequence[int] | None = None,
 ) -> Field:
-    """The Field in a ``.tnsr`` file, or in a Zarr store, whose values stay on disk.
+    """The Field in a ``.tnsr`` file, a LAMMPS dump's columns, or a Zarr store, whose values stay on disk.
 
     Parameters
     ----------
@@ -39,6 +41,8 @@ def read(
     name, unit
         What a ``.tnsr`` file holds, which it does not record. ``von_mises()`` needs the name to be
         "stress" or "strain". In a store, ``name`` chooses another result than the main one.
+        In a dump it chooses the columns, such as "c_stress". Six or nine are taken for those of
+        ``compute stress/atom``: stress times volume, with tension positive.
     frames
         The trajectory's frames that a ``.tnsr`` file holds; by default 0, 1, 2 and so on.
     """
@@ -46,6 +50,8 @@ def read(
         if unit is not None or frames is not None:
             raise ValueError("a store records its own unit and frames")
         return read_zarr(Path(path), atoms, name)
+    if is_dump(path):
+        return read_dump(path, atoms, name, unit)
     reader = TnsrReader(path)
     values = np.array(list(reader))
     n_frames, n_atoms = values.shape[:2]

@@ -1,7 +1,5 @@
 """A Field as a table with one row for each frame and atom or group: CSV, pandas and xarray."""
 
-import csv
-import io
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -25,7 +23,12 @@ def site_columns(field: FieldValues) -> dict[str, Array]:
 
 def atom_columns(atoms: AtomGroup) -> dict[str, Array]:
     labels = Labels.of(atoms)
-    texts = {"name": labels.names, "resname": labels.resnames, "segid": labels.segments_or_chains}
+    texts = {
+        "icode": labels.icodes,
+        "name": labels.names,
+        "resname": labels.resnames,
+        "segid": labels.segments_or_chains,
+    }
     numbers = {
         "atom": atoms.ix,
         "id": getattr(atoms, "ids", labels.serials),
@@ -48,13 +51,15 @@ def value_names(field: FieldValues) -> dict[str, str | None]:
 
 def _as_text(text: str) -> str:
     """A spreadsheet would run a cell that starts with one of these as a formula."""
+    text = re.sub(r"(?<=[;\t])(?=\s*[=+@-])", "'", text)  # where cells are split at these, it would start one
     return f"'{text}" if text.lstrip()[:1] in ("=", "+", "-", "@") or text[:1] in ("\t", "\r") else text
 
 
 def _csv_line(cells: Sequence[Any]) -> str:
-    line = io.StringIO()
-    csv.writer(line).writerow(_as_text(cell) if isinstance(cell, str) else cell for cell in cells)
-    return line.getvalue().removesuffix("\r\n")
+    texts = (_as_text(cell) if isinstance(cell, str) else str(cell) for cell in cells)
+    return ",".join(
+        '"' + text.replace('"', '""') + '"' if re.search(r'[,;"\t\r\n]', text) else text for text in texts
+    )
 
 
 def write_csv(fields: Sequence[FieldValues], path: Path) -> None:

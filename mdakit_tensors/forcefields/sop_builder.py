@@ -13,7 +13,9 @@ from MDAnalysis import AtomGroup
 from MDAnalysis.core.selection import ProteinSelection
 
 from ..io.boxes import as_box
+from ..io.dropped import restore
 from ..io.labels import Labels
+from ..io.locations import counted_changes, one_location, residue_places
 from ..io.sop_top import SOPTopology
 from ..io.trajectory import dimensions_of
 from ..kernels.box import shorten
@@ -30,34 +32,6 @@ _HYDROGEN = re.compile(r"\d?[HD]", re.IGNORECASE)
 _EPSILON_COLUMNS = {"occupancy": "occupancies", "bfactor": "tempfactors", "beta": "tempfactors"}
 
 
-def _changes(*columns: Array) -> Array:
-    """Count up wherever a column differs from its previous row."""
-    return np.concatenate([[0], np.cumsum(np.any([c[1:] != c[:-1] for c in columns], axis=0))])
-
-
-def _residue_numbers(labels: Labels) -> Array:
-    # Not by name: the alternate locations of one residue may be different amino acids.
-    return _changes(labels.resids, labels.icodes, labels.chains, labels.segments)
-
-
-def _one_location(atoms: AtomGroup) -> AtomGroup:
-    """Keep each residue's most occupied alternate location; the first, on a tie."""
-    locations = np.char.strip(np.asarray(getattr(atoms, "altLocs", [""] * len(atoms)), dtype=str))
-    occupancies = getattr(atoms, "occupancies", np.ones(len(atoms)))
-    residues, keep = _residue_numbers(Labels.of(atoms)), locations == ""
-    alternates = np.flatnonzero(~keep)
-    for members in np.split(alternates, np.flatnonzero(np.diff(residues[alternates])) + 1):
-        order = dict.fromkeys(locations[members].tolist())
-        ranked = sorted(order, key=lambda label: -occupancies[members[locations[members] == label]].mean())
-        taken = set()
-        for label in ranked:  # an atom that the best location lacks comes from the next
-            for atom in members[locations[members] == label].tolist():
-                if (name := atoms[atom].name) not in taken:
-                    keep[atom] = True
-                    taken.add(name)
-    return atoms[keep]
-
-
 def alpha_carbons(atoms: Any) -> AtomGroup:
     """The Cα atoms that become a SOP model's beads, in the model's order.
 
@@ -67,7 +41,7 @@ def alpha_carbons(atoms: Any) -> AtomGroup:
     atoms = atoms.atoms
     if not len(atoms) or not hasattr(atoms, "names"):
         raise ValueError("the structure has no named atoms, so no Cα atoms")
-    atoms = _one_location(atoms)
+    atoms = one_location(atoms)
     labels = Labels.of(atoms)
     calcium = np.array([bool(_CALCIUM.fullmatch(name)) for name in labels.resnames.tolist()])
     standard = np.isin(labels.resnames, list(ProteinSelection.prot_res))
@@ -86,7 +60,7 @@ def alpha_carbons(atoms: Any) -> AtomGroup:
 
 def _beads_of_atoms(atoms: AtomGroup, beads: AtomGroup) -> Array:
     """For each atom, the bead of its residue, or -1."""
-    residues = _residue_numbers(Labels.of(atoms))
+    residues = residue_places(Labels.of(atoms))
     places = np.flatnonzero(np.isin(atoms.ix, beads.ix))
     owners = np.full(len(atoms), -1)
     # Where residue numbers repeat, an atom goes with the last Cα before it.
@@ -124,15 +98,16 @@ def build_topology(
     for name, value in (("cutoff", cutoff), ("side_chain_cutoff", side_chain_cutoff)):
         if (value is not None or name == "cutoff") and not (isinstance(value, Real) and 0 < value < 100):
             raise ValueError(f"{name} must be a distance between 0 and 100 Å, not {value!r}")
+    restore(atoms.universe)
     beads = alpha_carbons(atoms)
-    atoms = _one_location(atoms.atoms)
+    atoms = one_location(atoms.atoms)
     labels, everyone = Labels.of(beads), Labels.of(atoms)
     x, positions = beads.positions.astype(np.float64), atoms.positions.astype(np.float64)
     if not np.isfinite(x).all():
         raise ValueError("the structure has Cα coordinates that are NaN or infinite")
     owners, names = _beads_of_atoms(atoms, beads), np.char.upper(everyone.names)
 
-    chains = _changes(labels.chains, labels.segments)
+    chains = counted_changes(labels.chains, labels.segments)
     joined = (np.diff(chains) == 0) & (np.linalg.norm(np.diff(x, axis=0), axis=1) < _LONGEST_BOND)
     steps = np.diff(x, axis=0)[~joined & (np.diff(chains) == 0)]
     shorten(steps, as_box(dimensions_of(atoms.universe.trajectory.ts)))
@@ -140,6 +115,14 @@ def build_topology(
         warnings.warn(
             "the structure seems to be split across its periodic box, which loses bonds and contacts; "
             "make it whole first, as with atoms.unwrap()",
+            stacklevel=3,
+        )
+    spans = np.linalg.norm(np.diff(x, axis=0), axis=1)
+    if len(gaps := np.flatnonzero(joined & (np.diff(labels.resids) > 1) & (spans > _PEPTIDE_LINK))):
+        warnings.warn(
+            f"{len(gaps)} bonds are built across missing residues, such "
+            f"as one of {spans[gaps[0]]:.1f} Å from "
+            f"residue {labels.resids[gaps[0]]} to {labels.resids[gaps[0] + 1]}; model the missing ones first",
             stacklevel=3,
         )
     backbone = np.array(list(pairwise(range(len(x)))), dtype=np.int64).reshape(-1, 2)[joined]

@@ -47,6 +47,10 @@ _COUNTS = re.compile(
     r"\w+ types|extra \w+ per atom|ellipsoids|lines|triangles|bodies"
 )
 _BOUNDS = {"xlo xhi": 2, "ylo yhi": 2, "zlo zhi": 2, "xy xz yz": 3}
+_OTHER_STYLES = (  # any other comment on the heading is no hint
+    "amoeba body bpm dielectric dipole dpd edpd electron ellipsoid hybrid line mdpd mesont oxdna peri rheo "
+    "smd sph sphere spin tdpd template tri wavepacket"
+)
 ATOM_STYLES = {
     "full": ("id", "mol", "type", "q"),
     "charge": ("id", "type", "q"),
@@ -99,6 +103,8 @@ class DataFile:
     coefficients: dict[str, Section]
     unread: list[Section]  # sections of other styles, whose hint is their heading
     labels: Labels
+    has_molecules: bool
+    images: Array | None
 
 
 def _split(path: FilePath) -> tuple[str, dict[str, list[float]], dict[str, Section], list[Section]]:
@@ -164,7 +170,8 @@ def _atom_columns(section: Section, style: str | None, has_bonds: bool) -> tuple
     by_width = {5: "atomic", 7: "full", 8: "atomic", 10: "full"} | dict.fromkeys(
         (6, 9), "molecular" * has_bonds
     )
-    style = (style or section.hint or by_width.get(width, "")).split("/")[0]
+    hint = section.hint if section.hint.split("/")[0] in (*ATOM_STYLES, *_OTHER_STYLES.split()) else ""
+    style = (style or hint or by_width.get(width, "")).split("/")[0]
     if style not in ATOM_STYLES:
         cause = (
             f"atom_style {quoted(style)} is not supported"
@@ -288,6 +295,8 @@ def read_data(path: FilePath, atom_style: str | None = None) -> DataFile:
         coefficients={kind: sections[name] for name, kind in _COEFFICIENTS.items() if name in sections},
         unread=unread,
         labels=type_labels,
+        has_molecules="mol" in names,
+        images=images if images.size else None,
     )
 
 

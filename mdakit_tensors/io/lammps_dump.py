@@ -1,27 +1,20 @@
-"""LAMMPS text dumps, in one file or many, as an MDAnalysis trajectory."""
+"""The frames of LAMMPS's text dumps, and the items in each."""
 
 import io
 import re
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import IO, Any, NamedTuple
 
 import numpy as np
-from MDAnalysis.coordinates.base import ReaderBase
-from MDAnalysis.lib.util import store_init_arguments
 
-from ..advice import Keyword, Message
 from ..kernels.jit import Array
-from ..units import LAMMPS_UNITS
-from .single_frame import dimensions_of_cell, set_exact
 from .tables import numeric_table, positions_of_ids, whole_numbers
-from .text import FilePath, Place, encoding_of, open_bytes, open_text, quoted
-from .trajectory import LAMMPS_UNIT_NAME, PERIODIC_AXES, STATED
+from .text import FilePath, Place, encoding_of, open_bytes, open_text
 
 _ITEM = re.compile(rb"ITEM:[ \t]*(\w*)", re.IGNORECASE)
 _CHUNK = 1 << 22
-_COORDINATES = ("u", "su", "", "s")  # the best form first
 
 
 class _Span(NamedTuple):
@@ -31,6 +24,7 @@ class _Span(NamedTuple):
     start: int
     stop: int
     line: int
+    n_lines: int
 
 
 def is_dump(path: FilePath) -> bool:
@@ -63,7 +57,10 @@ def _spans(path: str) -> list[_Span]:
                         starts.append((offset + item.start(), line))
                     in_atoms = item[1].upper() == b"ATOMS"
             offset, line = offset + len(chunk), line + chunk.count(b"\n", counted)
-    return [_Span(path, a, b, line) for (a, line), (b, _) in pairwise([*starts, (offset, 0)])]
+    return [
+        _Span(path, a, b, first, last - first)
+        for (a, first), (b, last) in pairwise([*starts, (offset, line)])
+    ]
 
 
 class _Item(NamedTuple):
@@ -106,11 +103,17 @@ def _ends_whole(atoms: _Item) -> bool:
     return len(last[-1]) >= np.median([len(line.split()[-1]) for line in atoms.lines[-20:]]) - 2
 
 
-def _box(item: _Item) -> tuple[Array, Array, tuple[bool, ...]]:
+def box_of(item: _Item) -> tuple[Array, Array, tuple[bool, ...]]:
     """The cell, its origin, and its periodic axes."""
     bounds = item.table("the box")
+    flags = [word for word in item.words if re.fullmatch("[pfsm]{2}", word)]
+    axes = tuple(flag == "pp" for flag in flags) if len(flags) == 3 else (True, True, True)
+    if bounds.shape == (3, 4) and "abc" in item.words:
+        if np.linalg.det(bounds[:, :3]) <= 0:
+            raise item.place.error("the box has no extent")
+        return bounds[:, :3], bounds[:, 3], axes
     if bounds.shape not in ((3, 2), (3, 3)):
-        raise item.place.error("only orthogonal and restricted triclinic boxes are supported")
+        raise item.place.error("a box is three lines of bounds, with any tilts, or of vectors and an origin")
     xy, xz, yz = bounds[:, 2] if bounds.shape[1] == 3 else (0.0, 0.0, 0.0)
     # A tilted cell is written as the bounds of the upright box around it.
     low = bounds[:, 0] - [min(0, xy, xz, xy + xz), min(0, yz), 0]
@@ -119,43 +122,27 @@ def _box(item: _Item) -> tuple[Array, Array, tuple[bool, ...]]:
         raise item.place.error("the box has no extent")
     cell = np.diag(high - low)
     cell[[1, 2, 2], [0, 0, 1]] = xy, xz, yz
-    flags = [word for word in item.words if re.fullmatch("[pfsm]{2}", word)]
-    return cell, low, tuple(flag == "pp" for flag in flags) if len(flags) == 3 else (True, True, True)
+    return cell, low, axes
 
 
-class DumpReader(ReaderBase):
-    """Positions keep LAMMPS's origin, and are unwrapped where the dump allows.
+def frame_count(path: str) -> int:
+    return len(_spans(path))
 
-    Times, velocities and forces are in MDAnalysis's units. Times are NaN if they are not known.
-    """
 
-    @store_init_arguments
-    def __init__(
-        self,
-        filename: str,
-        paths: list[str],
-        ids: Array,
-        types: Array,
-        units: str,
-        timestep: float | None,
-        **kwargs: Any,
-    ) -> None:
+def first_axes(path: str) -> tuple[bool, ...]:
+    with open_text(path) as stream:
+        found = re.search(r"BOX BOUNDS.* ([pfsm]{2}) ([pfsm]{2}) ([pfsm]{2})", stream.read(4096))
+    return tuple(flag == "pp" for flag in found.groups()) if found else (True, True, True)
+
+
+class Frames:
+    """The whole frames of some dumps. The file that was last read stays open."""
+
+    def __init__(self, paths: Sequence[str]) -> None:
         self._open: tuple[str, IO[bytes]] | None = None
-        super().__init__(filename, **kwargs)
-        self.filenames, self._ids, self._types, self._unit_name, self._timestep = (
-            paths,
-            ids,
-            types,
-            units,
-            timestep,
-        )
-        self.n_atoms = len(ids)
-        self._spans = [span for path in paths for span in self._whole_frames(path)]
-        if not self._spans:
-            raise Place(filename).error("there is no whole frame in the dump")
-        self.n_frames = len(self._spans)
-        self.ts = self._Timestep(self.n_atoms, **self._ts_kwargs)
-        self._read_frame(0)
+        self.spans = [span for path in paths for span in self._whole_frames(path)]
+        if not self.spans:
+            raise Place(paths[0]).error("there is no whole frame in the dump")
 
     def _whole_frames(self, path: str) -> list[_Span]:
         spans = _spans(path)
@@ -177,93 +164,37 @@ class DumpReader(ReaderBase):
             _items(stream.read(span.stop - span.start).decode("utf-8", "replace").rstrip("\x1a"), span)
         )
 
-    def _columns(self, item: _Item) -> dict[str, Array]:
-        """The columns that are of use, in the order of the atom IDs."""
-        useful = re.compile(r"id|type|q|mass|[xyz]s?u?|[ivf][xyz]")
-        chosen = [k for k, name in enumerate(item.words) if useful.fullmatch(name)]
-        if "id" not in item.words:
-            raise item.place.error(
-                "the dump has no id column, so its atoms cannot be matched to the data file"
-            )
-        if len(item.lines) != self.n_atoms:
-            raise item.place.error(
-                f"the frame has {len(item.lines)} atoms, but the data file has {self.n_atoms}"
-            )
-        if len(item.lines[0].split()) != len(item.words):
-            raise Place(item.place.path, item.numbers[0]).error(
-                f"expected the columns {' '.join(item.words)}"
-            )
-        table = numeric_table(item.lines, item.numbers, item.place.path, "the atoms", chosen, finite=False)
-        columns = {item.words[k]: column for k, column in zip(chosen, table.T, strict=True)}
-        ids = whole_numbers(columns["id"], item.numbers, item.place.path, "atom IDs")
-        places, unknown = positions_of_ids(self._ids, ids)
-        for wrong, cause in (
-            (unknown, "is not in the data file"),
-            (np.bincount(places, minlength=len(ids))[places] > 1, "appears twice"),
-            (
-                columns.get("type", self._types[places]) != self._types[places],
-                "has another type in the data file, and no script changes it so",
-            ),
-        ):
-            if wrong.any():
-                raise Place(item.place.path, item.numbers[int(wrong.argmax())]).error(
-                    f"atom ID {ids[wrong.argmax()]} {cause}"
-                )
-        order = np.argsort(places)
-        return {name: column[order] for name, column in columns.items()}
-
-    def _read_frame(self, frame: int) -> Any:
-        span, ts, units = self._spans[frame], self.ts, LAMMPS_UNITS[self._unit_name]
-        items = self._items_at(span)
+    def items(self, frame: int) -> dict[str, _Item]:
+        items = self._items_at(span := self.spans[frame])
         if missing := [name for name in ("timestep", "box", "atoms") if name not in items]:
             raise Place(span.path, span.line).error(f"the frame has no ITEM: {missing[0].upper()}")
-        if "units" in items and (named := "".join(items["units"].lines).strip().lower()) != self._unit_name:
-            raise items["units"].place.error(
-                Message(
-                    f"the dump is in {quoted(named)} units, not {self._unit_name}; pass ",
-                    Keyword("units", of_loader=True),
-                )
-            )
-        columns, (cell, origin, axes) = self._columns(items["atoms"]), _box(items["box"])
-
-        def vectors(pattern: str) -> Array | None:
-            names = [pattern.format(axis) for axis in "xyz"]
-            return (
-                np.column_stack([columns[name] for name in names]) if set(names) <= columns.keys() else None
-            )
-
-        for form in _COORDINATES:
-            if (positions := vectors("{}" + form)) is not None:
-                break
-        else:
-            raise items["atoms"].place.error("the dump has no coordinates (x, xu, xs or xsu, with y and z)")
-        positions = origin + positions @ cell if "s" in form else positions
-        if "u" not in form and (images := vectors("i{}")) is not None:
-            positions += images @ cell
-        set_exact(ts, positions, dimensions_of_cell(cell))
-        for name, values, factor in (
-            ("velocities", vectors("v{}"), 1 / units.ps),
-            ("forces", vectors("f{}"), units.kj),
+        atoms = items["atoms"]
+        if "number" in items and (count := items["number"].table("the number of atoms")[0, 0]) != len(
+            atoms.lines
         ):
-            setattr(ts, f"has_{name}", values is not None)
-            if values is not None:
-                setattr(ts, name, factor * values)
-        step = int(items["timestep"].table("the timestep")[0, 0])
-        time = items["time"].table("the time")[0, 0] if "time" in items else step * (self._timestep or np.nan)
-        time = np.nan if self._unit_name == "lj" else time  # every table says that times are in ps
-        stated = {name: columns[key] for key, name in (("q", "charge"), ("mass", "mass")) if key in columns}
-        ts.data.update({STATED: stated, LAMMPS_UNIT_NAME: self._unit_name})
-        ts.frame = frame
-        ts.data.update({"step": step, "time": time * units.ps, PERIODIC_AXES: axes})
-        return ts
+            raise atoms.place.error(f"the frame should have {count:.0f} atoms, but has {len(atoms.lines)}")
+        return items
 
-    def _read_next_timestep(self, ts: Any = None) -> Any:
-        if self.ts.frame + 1 >= self.n_frames:
-            raise EOFError
-        return self._read_frame(self.ts.frame + 1)
+    def stated_units(self) -> str | None:
+        return "".join(item.lines).strip().lower() if (item := self.items(0).get("units")) else None
 
-    def _reopen(self) -> None:
-        self.ts.frame = -1
+    def atoms(self) -> tuple[Array, Array, bool]:
+        """The IDs of all atoms that are ever there, their first types or 0, and whether they come and go."""
+
+        def some(frames: Iterable[int]) -> tuple[Array, Array, set[int]]:
+            ids, types, counts = np.zeros(0, np.int64), np.zeros(0, np.int64), set()
+            for frame in frames:
+                own, columns = columns_of(self.items(frame)["atoms"], "type")
+                ids, first = np.unique(np.append(ids, own), return_index=True)
+                types = np.append(types, columns.get("type", 0 * own))[first].astype(np.int64)
+                counts.add(len(own))
+            return ids, types, counts
+
+        ids, types, counts = some({0, len(self.spans) - 1})
+        if counts == {len(ids)} and len({span.n_lines for span in self.spans[1:]}) <= 1:
+            return ids, types, False
+        ids, types, counts = some(range(len(self.spans)))
+        return ids, types, counts != {len(ids)}
 
     def close(self) -> None:
         if self._open is not None:
@@ -272,3 +203,33 @@ class DumpReader(ReaderBase):
 
     def __getstate__(self) -> dict[str, Any]:
         return vars(self) | {"_open": None}
+
+
+def columns_of(item: _Item, wanted: str) -> tuple[Array, dict[str, Array]]:
+    """The atoms' IDs, and the columns whose names fit the pattern."""
+    chosen = [k for k, name in enumerate(item.words) if re.fullmatch(f"id|{wanted}", name)]
+    if "id" not in item.words:
+        raise item.place.error("the dump has no id column, so its atoms cannot be matched")
+    if not item.lines:
+        return np.zeros(0, np.int64), {item.words[k]: np.zeros(0) for k in chosen}
+    if len(first := item.lines[0].split()) != len(item.words):
+        raise Place(item.place.path, item.numbers[0]).error(f"expected the columns {' '.join(item.words)}")
+    chosen = [k for k in chosen if item.words[k] != "type" or first[k].isdigit()]  # a type may be a label
+    table = numeric_table(item.lines, item.numbers, item.place.path, "the atoms", chosen, finite=False)
+    columns = {item.words[k]: column for k, column in zip(chosen, table.T, strict=True)}
+    return whole_numbers(columns["id"], item.numbers, item.place.path, "atom IDs"), columns
+
+
+def columns_by_id(item: _Item, wanted: str, ids: Array) -> dict[str, Array]:
+    """With a row for each of these sorted IDs, which is NaN where the frame lacks the atom."""
+    own, columns = columns_of(item, wanted)
+    places, unknown = positions_of_ids(ids, own)
+    twice = np.bincount(places, minlength=len(ids))[places] > 1
+    for wrong, cause in ((unknown, "is in neither the first frame nor the last"), (twice, "appears twice")):
+        if wrong.any():
+            raise Place(item.place.path, item.numbers[int(wrong.argmax())]).error(
+                f"atom ID {own[wrong.argmax()]} {cause}"
+            )
+    table = np.full((len(columns), len(ids)), np.nan)
+    table[:, places] = list(columns.values())
+    return dict(zip(columns, table, strict=True))

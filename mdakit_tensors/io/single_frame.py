@@ -10,12 +10,6 @@ from ..kernels.jit import Array
 from .trajectory import EXACT_BOX, EXACT_POSITIONS
 
 
-def dimensions_of_cell(cell: Array) -> Array:
-    lengths = np.linalg.norm(cell, axis=1)
-    a, b, c = cell / lengths[:, None]
-    return np.concatenate([lengths, np.degrees(np.arccos([b @ c, a @ c, a @ b]))])
-
-
 def set_exact(ts: Any, positions: Array, dimensions: Array | None) -> None:
     """Fill a Timestep, and keep the double precision that stiff bonds need beside it."""
     ts.positions, ts.data[EXACT_POSITIONS] = positions, np.ascontiguousarray(positions)

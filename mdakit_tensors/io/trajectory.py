@@ -1,5 +1,6 @@
 """What this package reads from an MDAnalysis trajectory."""
 
+import warnings
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -15,6 +16,11 @@ from ..kernels.jit import Array
 # Keys of Timestep.data under which this package's own readers keep what MDAnalysis cannot.
 EXACT_POSITIONS, EXACT_BOX, PERIODIC_AXES = "exact_positions", "exact_box", "periodic_axes"
 STATED, LAMMPS_UNIT_NAME = "stated", "lammps_units"  # the first holds a dump's own charges and masses
+# And these hold what MDAnalysis has dropped: every frame's cell, a box's angles, and their true order.
+CELLS, ANGLES, BOX_ORDER = "cells", "angles", "box_order"
+LONE_POLYMER = "lone_polymer"  # whether it is a structure of whole molecules, without the solvent of a box
+NATIVE_VELOCITIES = "native_velocities"
+INCOMPLETE = "incomplete"  # whether atoms come and go
 
 Taken = TypeVar("Taken")
 
@@ -98,9 +104,16 @@ def trajectory_of(atoms: Any) -> Any | None:
     return trajectory
 
 
+class OwnName(str):
+    """The name of a file that this package has read. It survives a move to memory, with what it knows."""
+
+    known: dict[str, Any]
+
+
 def has_native_velocities(trajectory: Any) -> bool:
     """Whether it has MDAnalysis's reader of LAMMPS dumps, which does not convert them to Å/ps."""
-    return any(isinstance(one, LAMMPS.DumpReader) for one in getattr(trajectory, "readers", [trajectory]))
+    readers = getattr(trajectory, "readers", [trajectory])
+    return any(isinstance(one, LAMMPS.DumpReader) or NATIVE_VELOCITIES in one.ts.data for one in readers)
 
 
 def has_true_times(reader: Any) -> bool:
@@ -121,6 +134,28 @@ def velocities_of(trajectory: Any, indices: Array) -> Array | None:
     return trajectory.ts.velocities.take(indices, axis=0).astype(np.float64)
 
 
+def dimensions_of_cell(cell: Array) -> Array:
+    lengths = np.linalg.norm(cell, axis=1)
+    a, b, c = cell / lengths[:, None]
+    return np.concatenate([lengths, np.degrees(np.arccos([b @ c, a @ c, a @ b]))])
+
+
+def upright_turn(cell: Array) -> Array | None:
+    """What turns vectors so that the cell has a along x and b in the xy plane. None if it has."""
+    if np.abs(np.triu(cell, 1)).max() <= 1e-9 * np.abs(cell).max() and (np.diag(cell) > 0).all():
+        return None
+    turn, triangle = np.linalg.qr(cell.T)
+    return turn * np.sign(np.diag(triangle))
+
+
+def warn_of_turn(path: str) -> None:
+    warnings.warn(
+        f"{path}: each frame is turned so that its cell has a along x and b in the xy plane, and tensors are "
+        "in those axes",
+        stacklevel=4,
+    )
+
+
 def positions_of(ts: Any) -> Array:
     """The frame's positions: in double precision if the reader kept that and nothing moved them."""
     if not ts.has_positions:  # as where a .trr file has only velocities or forces
@@ -128,6 +163,12 @@ def positions_of(ts: Any) -> Array:
     positions, exact = ts.positions, ts.data.get(EXACT_POSITIONS)
     if exact is not None and np.array_equal(exact.astype(np.float32), positions):
         return exact
+    if (
+        CELLS in ts.data
+        and ts.dimensions is None
+        and (turn := upright_turn(ts.data[CELLS][ts.frame])) is not None
+    ):
+        return positions @ turn
     return positions
 
 
@@ -143,7 +184,11 @@ def dimensions_of(ts: Any) -> Array | None:
     """The frame's six dimensions, as exact as its positions; None if it has no real box."""
     dimensions = ts.dimensions
     if not is_real_box(dimensions):
-        return None
+        return dimensions_of_cell(ts.data[CELLS][ts.frame]) if CELLS in ts.data else None
+    if BOX_ORDER in ts.data:
+        return dimensions[ts.data[BOX_ORDER]]
+    if ANGLES in ts.data and (dimensions[3:] == 90).all():
+        return np.append(dimensions[:3], ts.data[ANGLES])
     exact = ts.data.get(EXACT_BOX)
     if exact is not None and np.array_equal(exact.astype(np.float32), dimensions):
         return exact

@@ -119,14 +119,14 @@ class Analysis(AnalysisBase):
 
     def _run_task(
         self, senders: list[Sender], task: Task, tick: Callable[[], Any] | None = None
-    ) -> list[list[Block]]:
+    ) -> tuple[list[list[Block]], Message | None]:
         outcome: list[list[Block]] = [[] for _ in senders]
         for offset in range(0, len(task.frames), task.block_length):
             frames = task.frames[offset : offset + task.block_length]
             blocks = self._compute_block(task.start + offset, frames, tick)
             for sender, sent in zip(senders, outcome, strict=True):
                 sender.add(sent, blocks.pop(0))
-        return outcome
+        return outcome, self._plan[0].doubt if self._plan else None
 
     def _block_length(self, n_frames: int) -> int:
         """A power of two, so that the blocks of analyses that run together nest."""
@@ -188,6 +188,17 @@ class Analysis(AnalysisBase):
     def _outcomes(
         self, backend: BackendBase, senders: list[Sender], tasks: list[Task], bar: Any
     ) -> Generator[list[list[Block]], None, None]:
+        told = False
+        with closing(self._finished_tasks(backend, senders, tasks, bar)) as finished:
+            for outcome, doubt in finished:
+                if doubt and not told:
+                    told = True
+                    warnings.warn(doubt, stacklevel=4)
+                yield outcome
+
+    def _finished_tasks(
+        self, backend: BackendBase, senders: list[Sender], tasks: list[Task], bar: Any
+    ) -> Generator[tuple[list[list[Block]], Message | None], None, None]:
         """Run the tasks, and leave the trajectory where it was."""
         self._plan = None
         for member in self._members:

@@ -17,6 +17,7 @@ from ..forcefields.base import ForceField
 from ..io.text import FilePath
 from ..io.trajectory import LAMMPS_UNIT_NAME, read_frame, returning_to_frame, trajectory_of
 from ..kernels.jit import Array
+from ..units import UNIT_NAMES
 from .analysis import Analysis
 from .collect import Shapes
 from .steps.inputs import PBC, resolve_pbc
@@ -96,9 +97,10 @@ class Measure(Analysis):
         super().__init__(self.atoms.universe.trajectory, n_threads, verbose)
         self._axes = resolve_pbc(pbc, self.atoms, forcefield)
         self._undefined = Tally()
-        self._is_reduced = self._trajectory.ts.data.get(LAMMPS_UNIT_NAME) == "lj" or bool(
-            forcefield and forcefield.dynamics.is_reduced
+        units = (forcefield and forcefield.dynamics.lammps_units) or self._trajectory.ts.data.get(
+            LAMMPS_UNIT_NAME
         )
+        self._length_unit = UNIT_NAMES[units or "real"][0]
         turning = {"fit_rot_trans", "rotateby"} & {type(t).__name__ for t in self._trajectory.transformations}
         if turning and any(self._axes):
             warnings.warn(
@@ -197,7 +199,7 @@ class Measure(Analysis):
         common["trajectory"] = self._trajectory
         nothing, fields = np.zeros(0, np.int64), {}
         for name, (_, given, title, components) in self._outputs.items():
-            unit = given.replace("Å", "sigma") if self._is_reduced else given
+            unit = given.replace("Å", self._length_unit)
             values = np.empty((0, *self._shapes[name]))
             fields[name] = Field(
                 values,

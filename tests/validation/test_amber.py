@@ -70,7 +70,9 @@ def test_energy_and_pressure_are_those_printed(tmp_path, water):
         rows = {row.name: row for row in report.rows}
         assert rows["potential"].difference < 1e-4 * abs(rows["potential"].theirs)
         assert rows["molecular pressure"].difference < 20
-    assert not mt.check(mt.load(tmp_path / "sys.prmtop", tmp_path / "md.nc", tail=False), tmp_path / "md.out").ok
+    assert not mt.check(
+        mt.load(tmp_path / "sys.prmtop", tmp_path / "md.nc", tail=False), tmp_path / "md.out"
+    ).ok
 
 
 def test_the_molecular_pressure_with_other_settings(tmp_path):

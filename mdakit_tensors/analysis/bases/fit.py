@@ -22,6 +22,7 @@ class FitOptions(Options, total=False):
     """The keyword arguments of :class:`DeformationGradient`, less ``forcefield``."""
 
     ref_frame: int
+    match: str | bool
     lag: int | None
     cutoff: float | None
     neighbors: str
@@ -41,7 +42,7 @@ def explain_fit(ts: Any, settings: FitSettings, column: int, mostly: bool) -> st
     if settings.reference.fixed and (
         cause := bad_coordinates(settings.reference.fixed, row, settings.indices)
     ):
-        return f"in the reference, {cause}"
+        return f"in the reference, {cause}, or it has no match"
     cause = "its neighbours are too few, or lie in a line or a flat plane, so the fit is singular"
     limits = zip(("max_misfit", "max_condition"), settings.limits, strict=True)
     if exceeded := " or ".join(f"{name}={limit:g}" for name, limit in limits if limit < np.inf):
@@ -65,6 +66,7 @@ class FitMeasure(Measure):
         reference: Any = None,
         *,
         ref_frame: int = FIRST_FRAME,
+        match: str | bool = "auto",
         lag: int | None = None,
         cutoff: float | None = None,
         neighbors: str = "reference",
@@ -84,6 +86,7 @@ class FitMeasure(Measure):
         )
         fit = {
             "ref_frame": ref_frame,
+            "match": match,
             "lag": lag,
             "cutoff": cutoff,
             "neighbors": neighbors,

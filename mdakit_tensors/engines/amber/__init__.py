@@ -3,18 +3,17 @@
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 from MDAnalysis import Universe
 
 from ...forcefields.base import ForceField, loader
+from ...io.prmtop import box_angles
 from ...io.single_frame import with_frame
 from ...io.text import FilePath
-from ...kernels.jit import Array
-from ..engine import Engine, Files, Head, only, opened_as, with_trajectories
+from ..engine import Engine, Files, Head, loaded_into, only, opened_as
 from .control import is_mdin, is_mdout
 from .forcefield import load_prmtop
 from .mdout import read_mdout
-from .prmtop import chamber_universe, read_sections
+from .prmtop import chamber_universe
 from .restart import is_restart, read_restart
 
 
@@ -40,22 +39,15 @@ def _forcefield(files: Files, settings: dict[str, Any]) -> ForceField:
     return load_prmtop(files["main"][0], logs[0] if logs else only(files, "script"), settings)
 
 
-def _box_angles(path: str) -> Array:
-    """A prmtop has β alone. A truncated octahedron's angles are all alike."""
-    beta = float(read_sections(path, ["BOX_DIMENSIONS"]).get("BOX_DIMENSIONS", [90.0])[0])
-    return np.full(3, beta) if abs(beta - 109.4712) < 0.01 else np.array([90.0, beta, 90.0])
-
-
 def _universe(files: Files, trajectories: Sequence[str], settings: dict[str, Any]) -> Universe:
     path = files["main"][0]
     is_chamber = "%FLAG CTITLE" in Head(path).text[:1000]
     if len(trajectories) == 1 and is_restart(head := Head(trajectories[0])):
         universe = chamber_universe(path) if is_chamber else opened_as("TOP", path, [])
-        return with_frame(universe, head.path, *read_restart(head, _box_angles(path)))
+        return with_frame(universe, head.path, *read_restart(head, box_angles(path)))
     if not is_chamber:
         return opened_as("TOP", path, trajectories)
-    universe = chamber_universe(path)
-    return with_trajectories(universe.load_new, trajectories) if trajectories else universe
+    return loaded_into(chamber_universe(path), trajectories)
 
 
 ENGINE = Engine(

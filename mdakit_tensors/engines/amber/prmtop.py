@@ -1,7 +1,4 @@
-"""A prmtop's sections, and a Universe from those of the kind that MDAnalysis refuses."""
-
-import re
-from collections.abc import Collection
+"""A Universe from chamber's kind of prmtop, which MDAnalysis refuses."""
 
 import numpy as np
 from MDAnalysis import Universe
@@ -9,30 +6,12 @@ from MDAnalysis.core import topologyattrs
 from MDAnalysis.core.topology import Topology
 from MDAnalysis.guesser.tables import Z2SYMB
 
-from ...io.text import FilePath, Place, open_text
-from ...kernels.jit import Array
+from ...io.prmtop import read_sections
+from ...io.text import Place
 
 CHARMM_COULOMB_CONSTANT = 332.0716
-_FORMAT = re.compile(r"%FORMAT\s*\(\d*\(?([aeif])(\d+)", re.I)
 _OF_ATOMS = ("ATOM_NAME", "AMBER_ATOM_TYPE", "CHARGE", "MASS", "RESIDUE_LABEL", "RESIDUE_POINTER")
 _BONDS = ("BONDS_INC_HYDROGEN", "BONDS_WITHOUT_HYDROGEN")
-
-
-def read_sections(path: FilePath, wanted: Collection[str]) -> dict[str, Array]:
-    with open_text(path) as stream:
-        parts = stream.read().split("%FLAG")[1:]
-    sections = {}
-    for heading, _, body in (part.partition("\n") for part in parts):
-        if (name := heading.strip()) in wanted and (form := _FORMAT.search(body)):
-            lines, width = [line.rstrip() for line in body.splitlines() if line[:1] != "%"], int(form[2])
-            fields = [line[k : k + width].strip() for line in lines for k in range(0, len(line), width)]
-            try:
-                sections[name] = np.array(
-                    fields, {"a": object, "i": np.int64}.get(form[1].lower(), np.float64)
-                )
-            except ValueError as error:
-                raise Place(str(path)).error(f"the section {name} is damaged: {error}") from None
-    return sections
 
 
 def chamber_universe(path: str) -> Universe:

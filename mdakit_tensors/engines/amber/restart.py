@@ -39,7 +39,7 @@ def _from_netcdf(path: str) -> Restart:
     return values["coordinates"], box, values.get("velocities")
 
 
-def _from_text(path: str, angles: Array) -> Restart:
+def _from_text(path: str, angles: Array | None) -> Restart:
     with open_text(path) as stream:
         count, values = int(next(itertools.islice(stream, 1, None)).split()[0]), []
         for number, text in enumerate(stream, 3):
@@ -53,11 +53,11 @@ def _from_text(path: str, angles: Array) -> Restart:
     if blocks not in (1, 2) or rest not in (0, 3, 6):
         raise Place(path).error(f"{len(values):,} numbers are not a frame of {count:,} atoms")
     vectors = np.reshape(values[: 3 * count * blocks], (blocks, count, 3))
-    box = np.append(values[-rest:], angles)[:6] if rest else None
+    box = np.append(values[-rest:], [90.0] * 3 if angles is None else angles)[:6] if rest else None
     return vectors[0], box, _VELOCITY_UNIT * vectors[1] if blocks == 2 else None
 
 
-def read_restart(head: Head, angles: Array) -> Restart:
+def read_restart(head: Head, angles: Array | None) -> Restart:
     """``angles`` are for a box that has only lengths."""
     if not head.raw.startswith(b"CDF"):
         return _from_text(head.path, angles)

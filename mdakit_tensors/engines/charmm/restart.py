@@ -1,14 +1,13 @@
 """NAMD's .coor, .vel and .xsc files."""
 
 import os
-import warnings
 
 import numpy as np
 from MDAnalysis import Universe
 
-from ...io.single_frame import dimensions_of_cell, with_frame
+from ...io.single_frame import with_frame
 from ...io.text import Place, open_bytes, read_lines
-from ...io.trajectory import dimensions_of, positions_of
+from ...io.trajectory import dimensions_of, dimensions_of_cell, positions_of, upright_turn, warn_of_turn
 from ...kernels.jit import Array
 from ..engine import Head
 
@@ -63,12 +62,7 @@ def with_restart(universe: Universe, coor: str | None, vel: str | None, xsc: str
         raise ValueError(f"{vel} has {len(velocities):,} atoms, but the positions are of {len(positions):,}")
     if xsc is not None:
         dimensions = dimensions_of_cell(cell := read_cell(xsc))
-        if np.abs(np.triu(cell, 1)).max() > 1e-9 or (np.diag(cell) < 0).any():
-            warnings.warn(
-                f"{xsc}: the frame is turned, so that its cell has a along x and b in the xy plane",
-                stacklevel=4,
-            )
-            turn, triangle = np.linalg.qr(cell.T)
-            turn *= np.sign(np.diag(triangle))
+        if (turn := upright_turn(cell)) is not None:
+            warn_of_turn(xsc)
             positions, velocities = positions @ turn, None if velocities is None else velocities @ turn
     return with_frame(universe, coor or "the frame", positions, dimensions, velocities)

@@ -13,7 +13,7 @@ from ...forcefields.base import ForceField, loader
 from ...io.reopening import as_when_opened
 from ...io.text import FilePath
 from ...io.trajectory import trajectory_of
-from ..engine import Engine, Files, Head, opened_as, with_trajectories
+from ..engine import Engine, Files, Head, loaded_into, opened_as
 from . import edr
 from .forcefield import load_tpr
 from .top import USE_TPR, default_include_dir, load_top
@@ -92,7 +92,7 @@ def _universe(files: Files, trajectories: Sequence[str], settings: dict[str, Any
         except Exception:
             raise refusal from None
         return opened_as("TPR", path, trajectories)
-    return with_trajectories(universe.load_new, trajectories) if trajectories else universe
+    return loaded_into(universe, trajectories)
 
 
 ENGINE = Engine(

@@ -11,13 +11,13 @@ from MDAnalysis import Universe
 
 from ...forcefields.base import ForceField, loader
 from ...io.lammps_data import is_data_file, read_data
-from ...io.lammps_script import beside, read_script
+from ...io.lammps_script import beside, command_of, read_script
 from ...io.lammps_universe import universe_of
 from ...io.text import FilePath
 from ..engine import Engine, Files, Head
 from .changes import system_of
-from .forcefield import load
-from .settings import read_settings
+from .forcefield import axes_of, load
+from .settings import Settings, read_settings
 from .thermo import read_log
 
 _SCRIPT = re.compile(
@@ -55,19 +55,31 @@ def _forcefield(files: Files, settings: dict[str, Any]) -> ForceField:
 
 def _universe(files: Files, trajectories: Sequence[str], settings: dict[str, Any]) -> Universe:
     """With the script's units, types, charges and masses. Strain needs none of what may be refused."""
-    script, stated = _script(files), {}
+    script, stated, boundaries = _script(files), {}, []
     with suppress(ValueError):
         commands = read_script(script, (), settings.get("variables", {})) if script else []
         stated = {"default": "lj"} if any(one.name == "read_data" for one in commands) else {}
         stated |= {
             name: words[0].lower() for name, words, _ in commands if words and name in ("units", "atom_style")
         }
+        boundaries = [
+            one._replace(words=[one.name, *one.words][[one.name, *one.words].index("boundary") + 1 :][:3])
+            for one in commands
+            if one.name == "boundary" or (one.name == "change_box" and "boundary" in one.words)
+        ]
+    if settings.get("boundary"):
+        words = settings["boundary"]
+        boundaries.append(command_of("boundary", words if isinstance(words, str) else " ".join(words)))
     stated |= {name: settings[name] for name in ("units", "atom_style") if settings.get(name)}
     content = read_data(files["main"][0], stated.get("atom_style"))
     with suppress(ValueError), warnings.catch_warnings(action="ignore"):  # the force field tells of both
         content = system_of(content, read_settings(script, {"variables": settings.get("variables")})).data
+    axes = None
+    with suppress(ValueError):
+        if boundaries:
+            axes = axes_of(Settings({"boundary": boundaries[-1]}))
     return universe_of(
-        content, trajectories, stated.get("units") or content.units or stated.get("default"), None
+        content, trajectories, stated.get("units") or content.units or stated.get("default"), None, axes
     )
 
 
@@ -76,7 +88,7 @@ def _is_log(head: Head) -> bool:
 
 
 def _is_script(head: Head) -> bool:
-    return bool(_SCRIPT.search(head.text)) and not head.text.startswith("ITEM:")
+    return bool(_SCRIPT.search(head.text)) and not (head.text.startswith("ITEM:") or is_data_file(head.path))
 
 
 def _named_data(head: Head) -> str | None:

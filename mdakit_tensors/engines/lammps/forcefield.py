@@ -62,7 +62,7 @@ def _cmaps(data: DataFile, settings: Settings, energy: float) -> list[TermList]:
     return [cmap_list(crossterms, numbers - 1, energy * grids)]
 
 
-def _axes(settings: Settings) -> tuple[bool, ...]:
+def axes_of(settings: Settings) -> tuple[bool, ...]:
     if "boundary" not in settings.single:
         return True, True, True
     _, words, place = settings.single["boundary"]
@@ -87,10 +87,11 @@ def load(data: FilePath, script: FilePath | None, keywords: dict[str, Any]) -> M
         [*(one for lists, _ in bonded for one in lists), *_cmaps(content, settings, energy), *model.lists],
         model.nonbonded,
         content.terms["bond"].atoms,
-        _axes(settings),
+        axes_of(settings),
         dynamics=dynamics,
         further=model.further,
-        stated={"charge": content.charges} | ({} if dynamics.masses is None else {"mass": dynamics.masses}),
+        stated={"charge": content.charges, "type": content.types}
+        | ({} if dynamics.masses is None else {"mass": dynamics.masses}),
     )
     # The CHARMM styles take pair_modify tail, and do nothing with it.
     return options.applied_to(

@@ -6,6 +6,7 @@ from typing import Any, cast
 
 import numpy as np
 
+from ...io.trajectory import INCOMPLETE
 from ...kernels.box import OPEN, Configuration, make_box, periodic_axes, take_points
 from ...kernels.fit import Fit, FramePair, empty_fit, fit_listed, unwrap_other
 from ...kernels.flips import unflipped
@@ -95,6 +96,10 @@ class CutoffFitter(Fitter):
         self._moved = self._grid.points
         self._lists: dict[int, tuple[Array, Interleaved, Array]] = {}
         self._unfitted: FramePair | None = None
+        fixed, self._absent = settings.reference.fixed, np.zeros(0, bool)
+        self._may_lack_atoms = bool(work.trajectory.ts.data.get(INCOMPLETE)) or bool(
+            fixed and not settings.in_reference and np.isnan(fixed.points).any()
+        )
 
     def _search(self, base: Configuration) -> None:
         settings, count = self._settings, len(base.points)
@@ -130,6 +135,15 @@ class CutoffFitter(Fitter):
             fit_listed(*lists, frames, buffer._replace(gradient=gradient, quality=quality))
             consume(slice(start, stop), gradient, quality)
 
+    def _without_absent(self, base: Configuration, other: Configuration) -> Configuration:
+        """An atom that the other frame lacks is nobody's neighbour."""
+        if not self._may_lack_atoms:
+            return base
+        absent = np.isnan(other.points[:, 0])
+        if not np.array_equal(absent, self._absent):
+            self._absent, self._grid, self._lists = absent, NO_GRID, {}
+        return Configuration(np.where(absent[:, None], np.nan, base.points), base.box)
+
     def _frames(self) -> FramePair | None:
         settings, current, reference = self._settings, self._coordinates.now, self._reference()
         if reference is None:
@@ -141,6 +155,7 @@ class CutoffFitter(Fitter):
         base, other = (
             (reference, current) if settings.in_reference else (current, with_box_of(reference, current))
         )
+        base = self._without_absent(base, other)
         if self._grid is NO_GRID or not self._keeps_lists:
             self._search(base)
         grid = self._grid

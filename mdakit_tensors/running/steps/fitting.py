@@ -23,6 +23,7 @@ Weights = str | Sequence[float] | Callable[[Array], Array] | None
 
 FIT_DEFAULTS: dict[str, Any] = {
     "ref_frame": FIRST_FRAME,
+    "match": "auto",
     "lag": None,
     "cutoff": None,
     "neighbors": "reference",
@@ -136,7 +137,7 @@ def make_settings(
     if planar and binding is None:
         axes = (*axes[:2], False)
     indices = atoms.ix.astype(np.int64) if binding is None else binding.indices
-    copied = Reference.of(reference, fit["ref_frame"], fit["lag"], atoms, indices, axes)
+    copied = Reference.of(reference, fit["ref_frame"], fit["lag"], atoms, indices, axes, fit["match"])
     if planar and binding is not None:
         raise ValueError("dimensions=2 needs a cutoff: a SOP model's neighbours are in three dimensions")
     if fit["affine"] and not (any(axes) and (copied.fixed is None or copied.fixed.box.periodic)):

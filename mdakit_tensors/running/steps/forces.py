@@ -23,6 +23,8 @@ class Forces:
 
     def update(self, ts: Any) -> None:
         self.calculator.update(self.coordinates.now)
+        if self.coordinates.check is not None:
+            self.coordinates.check.see_energies(self.calculator.energy, self.calculator.atoms, ts.frame)
 
 
 class SOPPass(Forces):
@@ -92,6 +94,8 @@ def shared_forces(work: Work, binding: Binding, axes: Axes, terms: frozenset[str
     if LAMMPS_UNIT_NAME in work.trajectory.ts.data:
         work.shared(("stated", binding.key), lambda: Stated(binding.forcefield, binding.indices))
     step = _sums(work, binding, axes, terms - {"constraint"})
+    if step.coordinates.check is not None:
+        step.coordinates.check.forcefield = binding.forcefield
     if len(binding.rows) < len(binding.indices):
         work.shared(("lost", binding.key), lambda: LostAtoms(step, binding.indices))
     return step

@@ -12,7 +12,8 @@ from MDAnalysis import AtomGroup
 from ...engines.carried import for_run, own_forcefield
 from ...engines.loading import WHY_ALL_ATOMS
 from ...forcefields.base import ForceField
-from ...io.trajectory import dimensions_of, periodic_axes_of
+from ...io.dropped import restore
+from ...io.trajectory import LONE_POLYMER, dimensions_of, periodic_axes_of
 from ...kernels.jit import Array
 from ..fingerprint import fingerprint
 
@@ -41,6 +42,7 @@ class Binding:
 
 
 def bind(atoms: AtomGroup, forcefield: ForceField | None) -> Binding:
+    restore(atoms.universe)
     if forcefield is None:
         forcefield = own_forcefield(atoms.universe)
     if not isinstance(forcefield, ForceField):
@@ -61,9 +63,10 @@ def bind(atoms: AtomGroup, forcefield: ForceField | None) -> Binding:
 
 def resolve_pbc(pbc: PBC, atoms: AtomGroup, forcefield: ForceField | None = None) -> Axes:
     """The periodic axes of a run."""
+    restore(atoms.universe)
     ts = atoms.universe.trajectory.ts
     if pbc is None:
-        wanted = (True, True, True) if forcefield is None else forcefield.default_axes
+        wanted = (LONE_POLYMER not in ts.data,) * 3 if forcefield is None else forcefield.default_axes
         return tuple(a and b for a, b in zip(wanted, periodic_axes_of(ts), strict=True))
     flags = np.asarray(pbc)
     if flags.shape not in ((), (3,)) or not np.isin(flags, (0, 1)).all():

@@ -10,8 +10,17 @@ import numpy as np
 from MDAnalysis import AtomGroup, Universe
 
 from ...field.groups import bonds_within, molecule_numbers
+from ...field.matching import are_in_one_order, checked_way, matched, tell
 from ...io.boxes import as_box
-from ...io.trajectory import dimensions_of, positions_of, read_frame, returning_to_frame, trajectory_of
+from ...io.dropped import restore
+from ...io.trajectory import (
+    dimensions_of,
+    periodic_axes_of,
+    positions_of,
+    read_frame,
+    returning_to_frame,
+    trajectory_of,
+)
 from ...kernels.box import Configuration, as_points, shorten
 from ...kernels.jit import Array
 from .inputs import Axes, whole_number
@@ -49,6 +58,7 @@ def _check_order(atoms: AtomGroup, reference: AtomGroup) -> None:
 
 
 def _frame_of(group: AtomGroup, frame: int | None) -> tuple[Array, Array | None]:
+    restore(group.universe)
     trajectory = trajectory_of(group)
     if trajectory is None:
         raise ValueError("the reference has no coordinates")
@@ -117,17 +127,44 @@ def _borrowed_dimensions(positions: Array, atoms: AtomGroup, axes: Axes) -> Arra
     return dimensions
 
 
-def _copied(reference: Any, ref_frame: int, atoms: AtomGroup, needed: Array, axes: Axes) -> Configuration:
+def _counterparts(reference: Any, atoms: AtomGroup, needed: Array, way: str) -> tuple[AtomGroup, Array]:
+    """The reference's atoms that stand for the Universe's ``needed`` ones, and which of those have one."""
+    ours, group = atoms.universe.atoms[needed], _matching_group(reference, atoms, needed)
+    everyone = np.ones(len(needed), bool)
+    if group is not None and (way == "order" or (way == "auto" and are_in_one_order(ours, group))):
+        if way == "auto":
+            _check_order(ours, group)
+        return group, everyone
+    if way != "order":
+        places, account = matched(ours, reference.atoms, way)
+        # With as many atoms, labels that hardly match say nothing against their order.
+        if np.mean(places >= 0) > (0.5 if group is not None and way == "auto" else 0):
+            tell(f"in the reference, {account}", 8)
+            return reference.atoms[np.maximum(places, 0)], places >= 0
+    if group is None:
+        raise _wrong_size(len(reference.atoms), atoms)
+    if way != "auto":
+        raise ValueError(f"no atom of the reference matches by {way}")
+    _check_order(ours, group)
+    return group, everyone
+
+
+def _copied(
+    reference: Any, ref_frame: int, atoms: AtomGroup, needed: Array, axes: Axes, way: str
+) -> Configuration:
     """The reference's positions of the Universe's ``needed`` atoms, and its box if it has one."""
     ours = atoms.universe.atoms[needed]
     if reference is None:
         positions, dimensions = _frame_of(ours, ref_frame)
     elif hasattr(reference, "atoms"):
-        group = _matching_group(reference, atoms, needed)
-        if group is None:
-            raise _wrong_size(len(reference.atoms), atoms)
-        _check_order(ours, group)
+        group, is_matched = _counterparts(reference, atoms, needed, way)
         positions, dimensions = _frame_of(group, None if ref_frame is FIRST_FRAME else ref_frame)
+        positions[~is_matched] = np.nan
+        # A crystal's cell is no box of the reference's, unless the frames are of a crystal too.
+        if not any(periodic_axes_of(group.universe.trajectory.ts)) and any(
+            periodic_axes_of(ours.universe.trajectory.ts)
+        ):
+            dimensions = None
     else:
         array, dimensions = np.asarray(reference), None
         if array.ndim != 2 or array.shape[1] != 3 or array.dtype.kind not in "fiu":
@@ -150,11 +187,18 @@ class Reference:
 
     @classmethod
     def of(
-        cls, given: Any, ref_frame: int, lag: int | None, atoms: AtomGroup, needed: Array, axes: Axes
+        cls,
+        given: Any,
+        ref_frame: int,
+        lag: int | None,
+        atoms: AtomGroup,
+        needed: Array,
+        axes: Axes,
+        match: Any = "auto",
     ) -> Self:
         """The reference that a user gave for ``atoms``, for the Universe's ``needed`` atoms."""
         if lag is None:
-            return cls(_copied(given, ref_frame, atoms, needed, axes), 0)
+            return cls(_copied(given, ref_frame, atoms, needed, axes, checked_way(match)), 0)
         if given is not None or ref_frame:
             raise ValueError(
                 "lag compares each frame with an earlier one, so it takes no reference or ref_frame"

@@ -18,7 +18,10 @@ def check_stated(forcefield: ForceField, ts: Any, indices: Array) -> None:
         )
     for name, values in ts.data.get(STATED, {}).items():
         expected = getattr(forcefield, "stated", {}).get(name)
-        if expected is not None and (wrong := ~np.isclose(values[indices], expected, 1e-4, 1e-5)).any():
+        if (
+            expected is not None
+            and (wrong := np.abs(values[indices] - expected) > 1e-5 + 1e-4 * np.abs(expected)).any()
+        ):
             k = wrong.argmax()
             raise ValueError(
                 f"in frame {ts.frame} the dump gives atom {indices[k]} a "

@@ -10,6 +10,7 @@ from ...io.boxes import as_box
 from ...io.trajectory import dimensions_of, positions_of
 from ...kernels.box import OPEN, Configuration, take_points
 from ...kernels.jit import Array
+from .frame_check import FEWEST_ATOMS, FrameCheck
 from .inputs import Axes
 
 
@@ -27,6 +28,7 @@ class Coordinates:
         self._indices, self._axes, self._threads = indices, axes, threads
         self._periodic = any(axes)
         self._dimensions = b""
+        self.check: FrameCheck | None = None
         self.now = Configuration(np.empty((len(indices), 4)), OPEN)
 
     def update(self, ts: Any) -> None:
@@ -39,6 +41,8 @@ class Coordinates:
         if dimensions.tobytes() != self._dimensions:
             self.now = Configuration(self.now.points, as_box(dimensions, self._axes))
             self._dimensions = dimensions.tobytes()
+        if self.check is not None:
+            self.check.update(self.now, ts.frame)
 
 
 class Earlier(Coordinates):
@@ -56,6 +60,7 @@ class Work:
         self.trajectory, self.threads = trajectory, threads
         self.steps: list[Step] = []
         self.earlier: list[Earlier] = []
+        self._checks: list[FrameCheck] = []
         self._known: dict[Any, Any] = {}
 
     def shared(self, key: Any, make: Callable[[], AnyStep]) -> AnyStep:
@@ -66,8 +71,19 @@ class Work:
         return cast(AnyStep, self._known[key])
 
     def coordinates(self, indices: Array, axes: Axes) -> Coordinates:
-        key = "coordinates", indices.tobytes(), axes
-        return self.shared(key, lambda: Coordinates(indices, axes, self.threads))
+        def make() -> Coordinates:
+            coordinates = Coordinates(indices, axes, self.threads)
+            if any(axes) and len(indices) >= FEWEST_ATOMS:
+                coordinates.check = FrameCheck(indices, len(self.trajectory) - 1)
+                self._checks.append(coordinates.check)
+            return coordinates
+
+        return self.shared(("coordinates", indices.tobytes(), axes), make)
+
+    @property
+    def doubt(self) -> Message | None:
+        """What is wrong with the frames so far. It travels with the results, as a worker cannot warn."""
+        return next(filter(None, (check.warning for check in self._checks)), None)
 
     def lagging(self, indices: Array, axes: Axes, lag: int) -> Earlier:
         key = "earlier", indices.tobytes(), axes, lag
