@@ -18,6 +18,8 @@ from .analysis.stretch import Stretch
 from .checking import check
 from .engines.loading import load
 from .field import Field, read
+from .field.comparison import compare
+from .field.errors import ShortRunWarning
 from .field.matching import MatchWarning
 from .forcefields.base import ForceField
 from .forcefields.sop import SOP
@@ -49,12 +51,14 @@ __all__ = [
     "InteractionStress",
     "MatchWarning",
     "Pressure",
+    "ShortRunWarning",
     "SphericalStress",
     "Stretch",
     "Together",
     "UndefinedValueWarning",
     "alpha_carbons",
     "check",
+    "compare",
     "lammps_universe",
     "load",
     "mechanics",

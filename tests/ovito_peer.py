@@ -29,4 +29,6 @@ def read(path, frame):
     from ovito.io import import_file
 
     data = import_file(path).compute(frame)
-    return {name: np.array(values) for name, values in data.particles.items()}, np.array(data.cell[:, :3].T)
+    return {
+        name: np.array(values) for name, values in data.particles.items() if name not in ("name", "atom_type")
+    }, np.array(data.cell[:, :3].T)

@@ -113,3 +113,11 @@ def write_frames(path, universe, frames):
         for frame in frames:
             universe.trajectory[frame]
             writer.write(universe.atoms)
+
+
+def correlated(n_frames, n_series, memory):
+    """With a mean of 0, a variance of 1, and a statistical inefficiency of (1 + memory) / (1 - memory)."""
+    values = np.random.default_rng(3).normal(size=(n_frames, n_series))
+    for k in range(1, n_frames):
+        values[k] = memory * values[k - 1] + np.sqrt(1 - memory**2) * values[k]
+    return values

@@ -245,11 +245,11 @@ def test_bad_settings(adk, options, message):
 
 
 def test_bad_references_and_cutoffs(adk):
-    with pytest.raises(ValueError, match="another order"):
-        mt.GreenStrain(adk, adk[::-1], cutoff=10)
+    with pytest.warns(mt.MatchWarning, match="214 of 214"):
+        assert abs(mt.GreenStrain(adk, adk[::-1], cutoff=10).run(stop=1).results.strain).max() < 1e-12
     with pytest.raises(ValueError, match="reference has 213, the selection 214"):
-        mt.GreenStrain(adk, adk[1:], cutoff=10)
-    with pytest.warns(UserWarning, match="other atoms"):
+        mt.GreenStrain(adk, adk[1:], cutoff=10, match="order")
+    with pytest.warns(mt.MatchWarning, match="212 of 213"):
         mt.GreenStrain(adk[1:], adk[:-1], cutoff=10)
     with pytest.raises(ValueError, match="not below 0"):
         mt.GreenStrain(adk, cutoff=10, weights=lambda r: 5 - r).run(stop=1)

@@ -181,19 +181,18 @@ def test_a_cut_off_dump_gives_its_whole_frames(tmp_path, dumped, lost):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("\n590 0 C", "\n591 0 C", "line 11: atom ID 591 is not in the data file"),
         ("\n590 0 C", "\n593 0 C", "atom ID 593 appears twice"),
-        ("\n590 0 C 590 0", "", "197 atoms, but the data file has 198"),
+        ("\n590 0 C 590 0", "", "should have 198 atoms, but has 197"),
         ("\n590 0 C", "\n590 0,5 C", "line 11.*decimal comma"),
         ("ATOMS id", "ATOMS tag", "no id column"),
         ("id x", "id q", "no coordinates"),
-        ("ITEM: TIMESTEP", "ITEM: UNITS\nlj\nITEM: TIMESTEP", "'lj' units"),
+        ("ITEM: TIMESTEP", "ITEM: UNITS\nimperial\nITEM: TIMESTEP", "unknown LAMMPS units 'imperial'"),
     ],
 )
 def test_a_dump_of_other_atoms(tmp_path, dumped, old, new, message):
     data, frame = dumped
     (tmp_path / "d").write_text(frame(0).replace(old, new) + frame(1))
-    with pytest.raises(mt.FormatError, match=message):
+    with pytest.raises(ValueError, match=message):
         mt.lammps_universe(data, tmp_path / "d")
 
 

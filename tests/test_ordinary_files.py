@@ -161,7 +161,7 @@ def test_two_data_files(tmp_path, tensors):
         last_strain(mt.load(before, after), mt.load(before)).values[0, :, 0, 0], 0.0202, atol=1e-6
     )
     with pytest.raises(ValueError, match="another atom_style"):
-        last_strain(mda.Universe(after))
+        last_strain(mt.load(before).load_new(after))
 
 
 @pytest.mark.parametrize("neighbors", ["reference", "current"])

@@ -9,6 +9,7 @@ from typing import Any
 import click
 
 from .check import check
+from .compare import compare
 from .config_run import run_config
 from .demo import demo
 from .groups import groups
@@ -38,7 +39,7 @@ class _Commands(click.Group):
 @click.group(
     "tensors",
     cls=_Commands,
-    commands=[check, demo, energy, groups, init, run_config, strain, stress, topology, view],
+    commands=[check, compare, demo, energy, groups, init, run_config, strain, stress, topology, view],
     subcommand_metavar="FILE | COMMAND [ARGS]...",
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
 )

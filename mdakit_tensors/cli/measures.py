@@ -21,6 +21,8 @@ from ..engines.loading import load, names_atoms
 from ..field import Field
 from ..field.export import EXTENSIONS, extension_of, scaled_unit
 from ..field.matching import WAYS, are_in_one_order
+from ..field.statistics import has_errors
+from ..field.tables import write_csv
 from ..io.pdb import STYLES
 from ..io.trajectory import trajectory_of
 from ..running.analysis import Analysis
@@ -87,7 +89,9 @@ _common_options = with_options(
         type=click.Choice(["residues", "segments"]),
         help="Give each one's total energy, volume-weighted mean stress, or mean strain.",
     ),
-    click.option("--mean", is_flag=True, help="Write the mean over time."),
+    click.option(
+        "--mean", is_flag=True, help="Write the mean over time; in a table or a picture, with its error."
+    ),
     click.option("--scale", default=1.0, help="A factor for the values written."),
     click.option(
         "--style", type=click.Choice(STYLES), default="standard", help="How a PDB file ends its frames."
@@ -97,7 +101,7 @@ _common_options = with_options(
     backend_options,
 )
 _tensor_options = with_options(
-    click.option("--normal", type=float, nargs=3, help="In a PDB file, write normal and shear values."),
+    click.option("--normal", type=float, nargs=3, help="Write the values on the plane with this normal."),
     click.option("--scalar", type=click.Choice(list(SCALARS)), help="Write this instead of the tensor."),
 )
 
@@ -118,16 +122,26 @@ def run_frames(analysis: Analysis, options: dict[str, Any]) -> None:
 def _check_outputs(options: dict[str, Any]) -> None:
     refuse_conflicts([*input_files(options), options.get("reference")], options["outputs"])
     extensions = [extension_of(path) for path in options["outputs"]]
-    if options.get("normal") and (
-        ".pdb" not in extensions or options["scalar"] or not any(options["normal"])
-    ):
-        raise ValueError(
-            "--normal takes a direction that is not zero, and applies to a tensor in a .pdb file"
-        )
+    if options.get("normal") and (options["scalar"] or not any(options["normal"])):
+        raise ValueError("--normal takes a direction that is not zero, and does not go with --scalar")
     if (options["compress"] or options["float32"]) and ".zarr" not in extensions:
         raise ValueError("--compress and --float32 apply to a .zarr store")
     if not np.isfinite(options["scale"]) or options["scale"] == 0:
         raise ValueError("--scale must be a finite number other than 0")
+
+
+def _write(field: Field, path: Path, options: dict[str, Any], encoding: dict[str, Any]) -> None:
+    normal, extension, scale = options.get("normal"), extension_of(path), options["scale"]
+    if extension == ".pdb":
+        field.write(path, normal=normal, scale=scale, style=options["style"])
+    elif extension != ".csv":
+        (field.normal(normal) if normal else field).write(path, scale=scale, **encoding)
+    else:
+        columns = [field.normal(normal), field.shear(normal)] if normal else [field]
+        columns = [
+            replace(one * scale, unit=scaled_unit(one.unit, scale)) if scale != 1 else one for one in columns
+        ]
+        write_csv(columns + [one.sem() for one in columns if has_errors(one)], path)
 
 
 def _measure_and_write(make: Callable[..., Measure], options: dict[str, Any]) -> None:
@@ -138,7 +152,11 @@ def _measure_and_write(make: Callable[..., Measure], options: dict[str, Any]) ->
     # A store that is to hold the results as they are is written during the run, which can then resume.
     stores = [path for path in options["outputs"] if extension_of(path) == ".zarr"]
     as_computed = not (
-        options["by"] or options.get("scalar") or options.get("result") or options["scale"] != 1
+        options["by"]
+        or options.get("normal")
+        or options.get("scalar")
+        or options.get("result")
+        or options["scale"] != 1
     )
     store = stores[0] if stores and as_computed else None
     # A mean of groups is over their values in each frame, which a volume that varies would change.
@@ -156,19 +174,14 @@ def _measure_and_write(make: Callable[..., Measure], options: dict[str, Any]) ->
     if options.get("scalar"):
         field = SCALARS[options["scalar"]](field)
     for path in options["outputs"]:
-        normal = options.get("normal") if extension_of(path) == ".pdb" else None
         if path != store:
-            field.write(
-                path,
-                normal=normal,
-                scale=options["scale"],
-                style=options["style"],
-                **(encoding if path in stores else {}),
-            )
+            _write(field, path, options, encoding if path in stores else {})
     sign = "" if field.name == "energy" or options.get("result") else " Tension and extension are positive."
     written = replace(field, unit=scaled_unit(field.unit, options["scale"]))
     if options.get("normal") and {extension_of(path) for path in options["outputs"]} != {".pdb"}:
-        click.echo("--normal applies to the PDB file alone.")
+        click.echo(
+            "With --normal, a PDB or CSV file has the normal and shear values, and any other the normal one."
+        )
     click.echo(f"Wrote {repr(written)[8:-1]}, to {', '.join(map(str, options['outputs']))}.{sign}")
 
 

@@ -7,15 +7,17 @@ undefined value is undefined, since leaving it out would count it as 0.
 import math
 from dataclasses import replace
 from numbers import Integral, Real
+from typing import Any
 
 import numpy as np
+from MDAnalysis import AtomGroup
 from scipy import sparse
 
 from ..io.boxes import as_box
 from ..kernels.box import Configuration, as_points
 from ..kernels.grid import build_grid
 from ..kernels.jit import Array
-from ..kernels.neighbors import Partners, list_neighbors, row_blocks
+from ..kernels.neighbors import Partners, list_neighbors, row_blocks, rows_of
 from ..kernels.threads import available_threads
 from .coordinates import check_coordinates, snapshots
 from .groups import Groups
@@ -114,16 +116,34 @@ def smooth(field: AnyField, cutoff: float, how: str) -> AnyField:
     return replace(field, values=derive(field.values, field.values.shape[1:], read))
 
 
-def by(field: AnyField, level: str, how: str) -> AnyField:
+def _groups_among(atoms: AtomGroup, given: Any) -> Groups:
+    if isinstance(given, str):
+        return Groups.by_level(atoms, given)
+    groups = Groups.of(given)
+    if groups.atoms.universe is not atoms.universe:
+        raise ValueError("the groups are of another Universe than the Field")
+    if (lacking := ~np.isin(groups.member_indices, atoms.ix)).any():
+        name = groups.names[rows_of(groups.members)[lacking.argmax()]]
+        raise ValueError(f"the group {name!r} has atoms that the Field lacks")
+    return groups
+
+
+def by(field: AnyField, level: Any, how: str) -> AnyField:
     _check_spatial(field, how)
-    groups = Groups.by_level(field.atoms, level)
+    groups = _groups_among(field.atoms, level)
+    members = groups.members
+    if groups.atoms is not field.atoms:
+        order = np.argsort(field.atoms.ix)
+        members = Partners(
+            members.first, order[np.searchsorted(field.atoms.ix[order], groups.member_indices)]
+        )
 
     def read(start: int, stop: int) -> Array:
         values = np.asarray(field.values[start:stop])
-        return over_groups(values, groups.members, how, _volumes(field, how, start, stop))
+        return over_groups(values, members, how, _volumes(field, how, start, stop))
 
     values = derive(field.values, (len(groups), *field.shape), read)
-    return replace(field, values=values, groups=groups, volumes=None)
+    return replace(field, values=values, atoms=groups.atoms, groups=groups, volumes=None)
 
 
 def mean(field: AnyField) -> AnyField:

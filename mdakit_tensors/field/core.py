@@ -1,13 +1,19 @@
 """The Field class."""
 
-from typing import TYPE_CHECKING, Any, Self
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Self, cast
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ..io.store.chunks import Encoding
 from ..io.text import FilePath
-from . import averages, columns, export, tables, viewer
+from . import arithmetic, averages, columns, export, statistics, tables, viewer
 from . import plot as plots
+from .history import LINEAR, NONLINEAR, continued, refuse_spread
 from .values import FieldValues
 from .viewer import View
 
@@ -49,18 +55,77 @@ class Field(FieldValues):
         ``how`` is "mean", "sum" or "volume" (weighted by the atoms' volumes). A mean leaves out
         undefined values, and a sum that includes one is undefined.
         """
-        return averages.smooth(self, cutoff, how)
+        return self._over_space(partial(averages.smooth, cutoff=cutoff, how=how), how, "smooth()")
 
-    def by(self, level: str, how: str = "mean") -> Self:
-        """A Field on "residues" or "segments", combined as in :meth:`smooth`."""
-        return averages.by(self, level, how)
+    def _over_space(self, operation: Callable[[Any], Any], how: str, name: str) -> Self:
+        refuse_spread(self, name)
+        if (
+            how == "volume"
+            and self.averaged > 1
+            and self.volumes is not None
+            and (exact := statistics.by_volume(self, operation, name))
+        ):
+            return exact
+        result = operation(self)
+        kind = NONLINEAR if name == "smooth()" else LINEAR  # neighbours change from frame to frame
+        return cast(Self, replace(result, history=continued(self, operation, kind)))
+
+    def by(self, level: Any, how: str = "mean") -> Self:
+        """A Field on "residues", "segments" or any named groups, combined as in :meth:`smooth`."""
+        return self._over_space(partial(averages.by, level=level, how=how), how, "by()")
 
     def mean(self) -> Self:
         """The mean over time, leaving out undefined values.
 
         It is a Field of one frame, which takes its coordinates from the first.
         """
-        return averages.mean(self)
+        return statistics.mean(self)
+
+    def std(self) -> Self:
+        """The standard deviation over time, of the population."""
+        return statistics.std(self)
+
+    def sem(self) -> Self:
+        """The standard error of the mean over time, allowing for correlated frames.
+
+        On a mean, it is the error of whatever has been made of that mean since.
+        """
+        return statistics.sem(self)
+
+    def select(self, atoms: Any) -> Self:
+        """The sites that lie wholly in an AtomGroup or a selection string."""
+        places = self.sites.within(atoms)
+        return arithmetic.on_sites(self, places, self.sites.taken(places))
+
+    def to(self, unit: str) -> Self:
+        """The same in another unit of energy or stress."""
+        return arithmetic.converted(self, unit)
+
+    __array_priority__ = 100  # so that a NumPy number leaves its product with a Field to the Field
+
+    def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
+        values = np.asarray(self.values, dtype)
+        return values.copy() if copy else values
+
+    def __getitem__(self, frames: Any) -> Self:
+        return arithmetic.of_frames(self, frames)
+
+    def __mul__(self, factor: Any) -> Self:
+        return arithmetic.scaled(self, float(factor)) if isinstance(factor, Real) else NotImplemented
+
+    __rmul__ = __mul__
+
+    def __truediv__(self, divisor: Any) -> Self:
+        return self * (1 / float(divisor)) if isinstance(divisor, Real) else NotImplemented
+
+    def __neg__(self) -> Self:
+        return self * -1
+
+    def __add__(self, other: Self) -> Self:
+        return arithmetic.added(self, other) if isinstance(other, Field) else NotImplemented
+
+    def __sub__(self, other: Self) -> Self:
+        return arithmetic.added(self, -other) if isinstance(other, Field) else NotImplemented
 
     def rolling(self, n: int) -> Self:
         """The mean of each frame and the n - 1 before it; at the start, of as many as there are."""
@@ -76,9 +141,10 @@ class Field(FieldValues):
         compress: bool = False,
         float32: bool = False,
     ) -> None:
-        """Write a ``.tnsr``, ``.pdb``, ``.csv``, ``.zarr``, ``.extxyz`` or ``.html`` file.
+        """Write a ``.tnsr``, ``.pdb``, ``.csv``, ``.zarr``, ``.extxyz``, ``.html`` or picture file.
 
-        It appears whole or not at all. A PDB file gets a VMD and a PyMOL script beside it.
+        A picture is ``.png`` or ``.svg``. A file appears whole or not at all.
+        A PDB file gets a VMD and a PyMOL script beside it.
 
         Parameters
         ----------
@@ -115,7 +181,8 @@ class Field(FieldValues):
 
         A tensor is drawn as its von Mises value, and F as that of its Green strain. ``frame`` is a
         position in ``values`` whose profile is wanted. ``limits=(low, high)`` sets the range of
-        values, and ``kind`` ("map", "profile" or "series") overrides the choice of picture. Gives
+        values, and ``kind`` ("map", "profile" or "series") overrides the choice of picture. A mean
+        has a band of one standard error unless ``errors=False``, and ``label`` names its curve. Gives
         the Matplotlib axes.
         """
         return plots.plot(self, ax, frame, **options)

@@ -5,8 +5,10 @@ import os
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from ..io.boxes import as_box
@@ -22,7 +24,9 @@ from ..kernels.threads import available_threads
 from .columns import Columns, checked_scale, on_atoms
 from .coordinates import check_coordinates, snapshots
 from .groups import bonds_within, is_coarse_grained
+from .history import PICKING, continued
 from .lazy import LazyFrames, block_length, blocks
+from .plot import plot
 from .stored import write_zarr
 from .tables import variable_name, write_csv
 from .values import AnyField, FieldValues
@@ -81,10 +85,19 @@ def _write_extxyz(field: FieldValues, path: Path) -> None:
                 writer.write(positions, values, as_box(dimensions, axes), information | timed)
 
 
+def save_figure(draw: Callable[[Any], Any], path: Path) -> None:
+    figure = Figure(figsize=(7, 4), layout="constrained")
+    draw(figure.subplots())
+    with Outputs() as outputs:
+        figure.savefig(outputs.open(path), format=path.suffix[1:].lower(), dpi=200)
+
+
+PICTURES = (".png", ".svg")
 _WHOLE_VALUE_WRITERS: dict[str, Callable[[FieldValues, Path], None]] = {
     ".tnsr": _write_tnsr,
     ".csv": lambda field, path: write_csv([field], path),
     ".extxyz": _write_extxyz,
+    **dict.fromkeys(PICTURES, lambda field, path: save_figure(lambda ax: plot(field, ax, None), path)),
     ".html": lambda field, path: view(field, None).write(path),
 }
 EXTENSIONS = (".pdb", ".zarr", *_WHOLE_VALUE_WRITERS)
@@ -104,9 +117,9 @@ def scaled_unit(unit: str | None, scale: float) -> str | None:
 def _scaled(field: AnyField, scale: float) -> AnyField:
     if scale == 1:
         return field
-    source = field.values
+    source, history = field.values, continued(field, lambda one: _scaled(one, scale), PICKING)
     values = LazyFrames(source.shape, lambda a, b: scale * np.asarray(source[a:b]), block_length(source))
-    return replace(field, values=values, unit=scaled_unit(field.unit, scale))
+    return replace(field, values=values, unit=scaled_unit(field.unit, scale), history=history)
 
 
 def write(

@@ -1,6 +1,6 @@
 """Matplotlib pictures of a Field."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps, ticker
@@ -10,12 +10,19 @@ from ..io.labels import Labels
 from ..kernels.jit import Array
 from .lazy import blocks
 from .scales import scalar_to_show, scale_for
+from .statistics import error_of, has_errors
 from .values import FieldValues
 
 _MOST_CELLS = 2000  # along each side of a map; beyond it, neighbouring cells are averaged
 _MOST_SERIES = 10
 _MOST_NAMED_TICKS = 30
 _UNDEFINED_COLOUR = "0.6"
+
+
+class _Extras(NamedTuple):
+    label: str | None
+    errors: Array | None
+    marked: Array | None
 
 
 def _literal(text: str) -> str:
@@ -38,6 +45,25 @@ def _time_axis(field: FieldValues) -> tuple[Array, str]:
     return field.times, "Time (ps)"
 
 
+def _number_by_structure(labels: Labels, axis: Any) -> None:
+    """Where numbers repeat or fall back, each position is labelled with its own, and chains are marked."""
+    numbers = [f"{resid}{icode}" for resid, icode in zip(labels.resids, labels.icodes, strict=True)]
+    axis.set_major_formatter(
+        lambda place, _: _literal(numbers[int(place)]) if 0 <= place < len(numbers) else ""
+    )
+    axis.set_label_text("Residue")
+    chains, ax, is_x = labels.segments_or_chains, axis.axes, axis.axis_name == "x"
+    starts = np.flatnonzero(np.append(True, chains[1:] != chains[:-1]))
+    for start in starts if 1 < len(starts) <= _MOST_NAMED_TICKS else ():
+        (ax.axvline if is_x else ax.axhline)(start - 0.5, color="0.4", linewidth=0.6, linestyle=":")
+        at, frame = (
+            ((start, 0.99), ("data", "axes fraction")) if is_x else ((0.01, start), ("axes fraction", "data"))
+        )
+        ax.annotate(
+            _literal(chains[start]), at, xycoords=frame, va="top" if is_x else "bottom", fontsize="small"
+        )
+
+
 def _site_axis(field: FieldValues, axis: Any) -> Array:
     """Label the axis that runs over atoms or groups, and give each one's place on it."""
     groups, count = field.groups, field.values.shape[1]
@@ -45,15 +71,16 @@ def _site_axis(field: FieldValues, axis: Any) -> Array:
     one_per_residue = field.level in ("atoms", "residues") and len(atoms.residues) == count
     axis.set_major_locator(ticker.MaxNLocator(integer=True, steps=[1, 2, 5, 10]))
     resids = Labels.of(atoms).resids
-    if one_per_residue and (np.diff(resids) > 0).all():
+    if one_per_residue and (np.diff(resids) > 0).all() and len(set(Labels.of(atoms).segments_or_chains)) == 1:
         axis.set_label_text("Residue")
         return resids.astype(np.float64)
-    if groups is not None and count <= _MOST_NAMED_TICKS:
+    if one_per_residue and (count > _MOST_NAMED_TICKS or groups is None):
+        _number_by_structure(Labels.of(atoms), axis)
+    elif groups is not None and count <= _MOST_NAMED_TICKS:
         axis.set_ticks(range(count), [_literal(name) for name in groups.names])
         axis.set_label_text(field.level[:-1].capitalize())
     else:
-        noun = "Residue" if one_per_residue else field.level[:-1].capitalize()
-        axis.set_label_text(f"{noun} (position in the selection)")
+        axis.set_label_text(f"{field.level[:-1].capitalize()} (position in the selection)")
     return np.arange(count, dtype=np.float64)
 
 
@@ -126,27 +153,47 @@ def _mark_outliers(ax: Axes, places: Array, values: Array) -> None:
         )
 
 
-def _draw_profile(field: FieldValues, ax: Axes, row: int, limits: tuple[float, float] | None) -> None:
+def _draw_profile(
+    field: FieldValues, ax: Axes, row: int, limits: tuple[float, float] | None, extras: _Extras
+) -> None:
+    is_first = not ax.lines
     values, places = np.asarray(field.values[row]), _site_axis(field, ax.xaxis)
     if field.level in ("groups", "segments") and len(values) <= _MOST_NAMED_TICKS:
-        ax.bar(places, values)
+        ax.bar(places, values, yerr=extras.errors, label=extras.label, alpha=0.6 if ax.patches else 1)
     else:
         gaps = np.flatnonzero(np.diff(places) > 1) + 1  # no line across residues that are missing
         marker = "." if len(values) <= 100 or len(gaps) or np.isnan(values).any() else ""
-        ax.plot(np.insert(places, gaps, np.nan), np.insert(values, gaps, np.nan), marker=marker, linewidth=1)
-        if limits is None and len(values) > 20:
+        x, y = np.insert(places, gaps, np.nan), np.insert(values, gaps, np.nan)
+        (line,) = ax.plot(x, y, marker=marker, linewidth=1, label=extras.label)
+        if extras.errors is not None:
+            band = np.insert(extras.errors, gaps, np.nan)
+            ax.fill_between(x, y - band, y + band, color=line.get_color(), alpha=0.25, linewidth=0)
+        if not is_first:
+            ax.autoscale(axis="y")
+        elif limits is None and len(values) > 20 and extras.marked is None:
             _mark_outliers(ax, places, values)
+    if extras.marked is not None:
+        ax.plot(
+            places[extras.marked], values[extras.marked], "o", color="C3", markersize=4, label="significant"
+        )
+    if extras.label or extras.marked is not None:
+        ax.legend(frameon=False, fontsize="small")
     _label_values(field, ax, values, limits)
     ax.set_title(f"Mean of {field.averaged} frames" if field.averaged else f"Frame {field.frames[row]}")
 
 
-def _draw_series(field: FieldValues, ax: Axes, limits: tuple[float, float] | None) -> None:
+def _draw_series(field: FieldValues, ax: Axes, limits: tuple[float, float] | None, label: str | None) -> None:
     times, time_label = _time_axis(field)
     order, values = np.argsort(times), np.asarray(field.values)
     lines = ax.plot(times[order], values[order], linewidth=1)
     names = field.groups.names if field.groups else [f"atom {index}" for index in field.atoms.ix]
     if len(names) <= _MOST_NAMED_TICKS:
-        ax.legend(lines, [_literal(name) for name in names], frameon=False, fontsize="small")
+        for line, name in zip(lines, names, strict=True):
+            line.set_label(
+                _literal(name) if label is None else label + f": {_literal(name)}" * (len(names) > 1)
+            )
+        shown = [one for one in ax.lines if one in lines or not str(one.get_label()).startswith("_")]
+        ax.legend(shown, [str(one.get_label()) for one in shown], frameon=False, fontsize="small")
     ax.set_xlabel(time_label)
     _label_values(field, ax, values, limits)
 
@@ -158,6 +205,9 @@ def plot(
     *,
     kind: str | None = None,
     limits: tuple[float, float] | None = None,
+    label: str | None = None,
+    errors: Any = True,
+    marked: Array | None = None,
 ) -> Axes:
     field = scalar_to_show(field)
     n_frames, n_sites = field.values.shape[:2]
@@ -175,7 +225,10 @@ def plot(
     if kind == "map":
         _draw_map(field, ax, limits)
     elif kind == "series":
-        _draw_series(field, ax, limits)
+        _draw_series(field, ax, limits, label and _literal(label))
     else:
-        _draw_profile(field, ax, field._position(-1 if frame is None else frame), limits)
+        if isinstance(errors, bool):
+            errors = np.sqrt(error_of(field).variance) if errors and has_errors(field) else None
+        extras = _Extras(label and _literal(label), errors, marked)
+        _draw_profile(field, ax, field._position(-1 if frame is None else frame), limits, extras)
     return ax

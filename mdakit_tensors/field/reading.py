@@ -102,5 +102,7 @@ def read_zarr(path: Path, atoms: AtomGroup | None, name: str | None) -> Field:
         dimensions=header["dimensions"],
         periodic=header["periodic"] and tuple(header["periodic"]),
         averaged=header["averaged"],
+        is_spread=(stored_name or "").endswith(("_std", "_sem")),
+        provenance=header.get("provenance"),
         frames_known=header.get("frames_known", True),
     )

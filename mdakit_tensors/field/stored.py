@@ -27,6 +27,7 @@ def described(fields: Mapping[str, FieldValues]) -> dict[str, Any]:
         "dimensions": main.dimensions,
         "periodic": main.periodic,
         "averaged": main.averaged,
+        "provenance": main.provenance,
     }
 
 

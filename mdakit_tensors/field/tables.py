@@ -1,5 +1,6 @@
 """A Field as a table with one row for each frame and atom or group: CSV, pandas and xarray."""
 
+import json
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -75,6 +76,8 @@ def write_csv(fields: Sequence[FieldValues], path: Path) -> None:
     labels = [_csv_line(row) for row in zip(*(column.tolist() for column in sites.values()), strict=True)]
     length = min(block_length(field.values) for field in fields)
     with Outputs() as outputs:
+        if first.provenance:  # beside it, since a comment would break the table's readers
+            outputs.open(Path(f"{path}.json")).write(json.dumps(first.provenance, indent=1).encode())
         stream = outputs.open(path)
         stream.write(f"{_csv_line(['frame', 'time (ps)', *sites, *names])}\n".encode())
         for start in range(0, len(first.frames), length):
@@ -102,6 +105,7 @@ def to_dataframe(field: FieldValues) -> Any:
     columns |= zip(names, np.asarray(field.values).reshape(n_frames * n_sites, len(names)).T, strict=True)
     table = pandas.DataFrame(columns)
     table.attrs["units"] = {"time": "ps"} | names
+    table.attrs |= {"provenance": dict(field.provenance)} if field.provenance else {}
     return table
 
 
@@ -132,5 +136,6 @@ def to_xarray(field: FieldValues) -> Any:
         values = require("dask.array", "dask").from_array(values, chunks, name=False, lock=True, meta=meta)
     dimensions, coordinates = dimensions_and_coordinates(field)
     array = xarray.DataArray(values, coordinates, dimensions, field.name, attributes(field))
+    array.attrs |= {"provenance": json.dumps(field.provenance)} if field.provenance else {}
     array["time"].attrs["units"] = "ps"
     return array

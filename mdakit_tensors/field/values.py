@@ -1,7 +1,7 @@
 """The values of a Field, and what is computed from them one by one."""
 
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any, Self, TypeVar
 
@@ -13,7 +13,9 @@ from .. import mechanics
 from ..advice import Keyword, Message
 from ..kernels.jit import Array
 from .groups import Groups
+from .history import LINEAR, NONLINEAR, PICKING, History, remembered
 from .lazy import Frames, derive
+from .sites import Sites
 
 SPHERICAL = ("lateral", "shear", "radial")
 TENSOR_COMPONENTS = tuple(a + b for a in "xyz" for b in "xyz")
@@ -42,12 +44,15 @@ class FieldValues:
     averaged: int = 0  # the frames in a time mean
     frames_known: bool = True
     trajectory: Any = None  # that the values came from, even if the Universe has loaded another since
+    is_spread: bool = False  # whether they are standard deviations or errors
+    history: History | None = None  # of a mean
+    provenance: Mapping[str, Any] | None = None  # the version, the call and the force field that made them
 
     def __post_init__(self) -> None:
         if not hasattr(self.values, "shape"):
             self.values = np.asarray(self.values, dtype=np.float64)
         self.frames, self.times = np.asarray(self.frames), np.asarray(self.times, dtype=np.float64)
-        expected = len(self.frames), len(self.groups or self.atoms)
+        expected = len(self.frames), len(self.sites)
         if self.values.shape[:2] != expected or self.shape not in ((), (3,), (3, 3)):
             raise ValueError(
                 f"values for {expected[0]} frames of {expected[1]} {self.level} must have shape "
@@ -62,9 +67,13 @@ class FieldValues:
         return tuple(self.values.shape[2:])
 
     @property
+    def sites(self) -> Sites:
+        return Sites(self.atoms, self.groups)
+
+    @property
     def level(self) -> str:
         """What the values belong to: "atoms", "residues", "segments" or "groups"."""
-        return self.groups.level if self.groups else "atoms"
+        return self.sites.level
 
     @property
     def quantity(self) -> str:
@@ -107,16 +116,19 @@ class FieldValues:
             raise ValueError(f"the {name} value needs a tensor, which {self.quantity} is not{hint}")
         return self._map(function, f"{name} {self.quantity}", components)
 
+    @remembered(LINEAR)
     def normal(self, n: ArrayLike) -> Self:
         """``n·T·n``. The direction is scaled to unit length, and may be one for each atom."""
         direction = mechanics.unit_vector(n)
         return self._of_tensor(lambda tensors: mechanics.normal(tensors, direction), "normal")
 
+    @remembered(NONLINEAR)
     def shear(self, n: ArrayLike) -> Self:
         """The size of the traction's part along the plane whose normal is n."""
         direction = mechanics.unit_vector(n)
         return self._of_tensor(lambda tensors: mechanics.shear(tensors, direction), "shear")
 
+    @remembered(LINEAR)
     def hydrostatic(self) -> Self:
         """A third of the trace (half, in two dimensions). For a stress it is minus the pressure."""
         return self._of_tensor(lambda tensors: mechanics.hydrostatic(tensors, self.dimensions), "hydrostatic")
@@ -136,6 +148,7 @@ class FieldValues:
             )
         return _VON_MISES_KINDS.get(self.name or "", "")
 
+    @remembered(NONLINEAR)
     def von_mises(self) -> Self:
         """``√(3/2 dev T : dev T)`` of a stress, or ``√(1/2 dev T : dev T)`` of a strain."""
         kind = self.von_mises_kind
@@ -148,20 +161,24 @@ class FieldValues:
             lambda tensors: mechanics.von_mises(tensors, kind, self.dimensions), "von Mises"
         )
 
+    @remembered(NONLINEAR)
     def max_shear(self) -> Self:
         """Tresca's ``(λ1 − λ3)/2``."""
         return self._of_tensor(mechanics.max_shear, "maximum shear")
 
+    @remembered(NONLINEAR)
     def principal(self) -> Self:
         """The eigenvalues, as the components "largest", "middle" and "smallest"."""
         return self._of_tensor(mechanics.principal, "principal", "largest", "middle", "smallest")
 
+    @remembered(NONLINEAR)
     def invariants(self) -> Self:
         """The components "I1" (the trace), "I2" and "I3" (the determinant)."""
         return self._of_tensor(
             lambda tensors: mechanics.invariants(tensors, self.dimensions), "invariants of", "I1", "I2", "I3"
         )
 
+    @remembered(PICKING)
     def component(self, name: str) -> Self:
         """One component: "xx", "xy" … of a tensor, or one of ``components`` of a triple."""
         names = self.component_names

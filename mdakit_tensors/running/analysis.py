@@ -202,7 +202,7 @@ class Analysis(AnalysisBase):
         """Run the tasks, and leave the trajectory where it was."""
         self._plan = None
         for member in self._members:
-            member.results = Results()
+            member.results, member._block_sums = Results(), None
         try:
             if isinstance(backend, BackendSerial):
                 tick = None if bar.disable else bar.update
@@ -267,6 +267,7 @@ class Analysis(AnalysisBase):
                     while blocks:
                         collector.add(blocks.pop(0))
         for member, collector in zip(self._members, collectors, strict=True):
+            member._block_sums = getattr(collector, "sums", None)
             member.results, member._undefined = (
                 Results(member._published(collector.results())),
                 first_undefined(collector.undefined, chosen),

@@ -1,13 +1,16 @@
 """Gather the blocks of a run into its results: every frame, or their mean."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 
+from ..field.errors import FEW_BLOCKS, block_length_for
 from ..field.moments import Moments
 from ..io.store.chunks import Checksums
 from ..kernels.jit import Array
+from .block_sums import BlockSums
 
 Shapes = dict[str, tuple[int, ...]]  # of each result, in one frame
 
@@ -33,6 +36,7 @@ class Block:
         default_factory=lambda: np.zeros(0)
     )  # of the last frame, where the frames are not kept
     checksums: Checksums = field(default_factory=dict)  # of the files that it has become
+    sums: BlockSums | None = None  # where the frames are not kept
 
     @property
     def rows(self) -> slice:
@@ -87,15 +91,20 @@ class Collector:
 class MomentSender(Sender):
     """Sends a task's moments, in place of its frames."""
 
-    def __init__(self, first: int = 0) -> None:
+    def __init__(self, length: int, first: int = 0) -> None:
+        self._length = length  # of the blocks for the mean's error
         self._first = first  # frames before this position are in the mean already
 
     def add(self, sent: list[Block], block: Block) -> None:
         new = slice(max(self._first - block.start, 0), None)
         moments = {name: Moments.of(values[new]) for name, values in block.values.items()}
         sample = sample_of(next(iter(block.values.values()))[-1])
+        sums = (sent[0].sums if sent else None) or BlockSums(self._length)
+        sums.add(block.start, block.values)
         if not sent:
-            sent.append(Block(block.start, block.times, block.undefined, moments, block.digests, sample))
+            sent.append(
+                Block(block.start, block.times, block.undefined, moments, block.digests, sample, sums=sums)
+            )
             return
         total = sent[0]
         total.times = np.concatenate([total.times, block.times])
@@ -109,10 +118,13 @@ class MeanCollector(Collector):
 
     def __init__(self, shapes: Shapes, n_frames: int, block_length: int) -> None:
         super().__init__(shapes, n_frames)
-        self.block_length, self.sender = block_length, MomentSender()
+        size = 16 * sum(map(math.prod, shapes.values()))
+        self.sums: BlockSums = BlockSums(block_length_for(n_frames, size, FEW_BLOCKS))
+        self.block_length, self.sender = block_length, MomentSender(self.sums.length)
         self._values = {name: Moments.empty(shape) for name, shape in shapes.items()}
 
     def _keep(self, block: Block) -> None:
+        self.sums.merge(block.sums or BlockSums(0))
         for name, moments in block.values.items():
             self._values[name] = self._values[name].merged(moments)
 

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple, Self, TypedDict, cast
 
@@ -19,6 +20,7 @@ from ..io.trajectory import LAMMPS_UNIT_NAME, read_frame, returning_to_frame, tr
 from ..kernels.jit import Array
 from ..units import UNIT_NAMES
 from .analysis import Analysis
+from .block_sums import BlockSums
 from .collect import Shapes
 from .steps.inputs import PBC, resolve_pbc
 from .steps.work import Work
@@ -68,6 +70,7 @@ class Measure(Analysis):
     _outputs: dict[str, Output]
     _lag = 0  # how far back each frame's reference lies, and so the first frame that has a value
     _dimensions = 3
+    _block_sums: BlockSums | None = None
     _has_one_site = False  # its results then have no axis for atoms or groups
 
     def __new__(cls, *arguments: Any, **settings: Any) -> Self:
@@ -197,6 +200,7 @@ class Measure(Analysis):
             "periodic": self._axes,
         }
         common["trajectory"] = self._trajectory
+        common["provenance"] = {"version": metadata.version("mdakit-tensors"), **self._described_call()}
         nothing, fields = np.zeros(0, np.int64), {}
         for name, (_, given, title, components) in self._outputs.items():
             unit = given.replace("Å", self._length_unit)
@@ -214,7 +218,9 @@ class Measure(Analysis):
                 **common,
             )
         spreads = {
-            f"{name}_std": replace(field, name=f"{name}_std", title=f"standard deviation of {field.quantity}")
+            f"{name}_std": replace(
+                field, name=f"{name}_std", title=f"standard deviation of {field.quantity}", is_spread=True
+            )
             for name, field in fields.items()
         }
         return fields | spreads if averaged else fields
@@ -230,12 +236,18 @@ class Measure(Analysis):
             frames, times, averaged = frames[:1], times.mean(keepdims=True), len(frames)
         if self._has_one_site:
             results = {name: values[:, None] for name, values in results.items()}
-        return {
+        fields = {
             name: replace(
                 field, values=results[name], frames=frames, times=times, volumes=results.get("volume")
             )
             for name, field in self._templates(averaged).items()
         }
+        if (sums := self._block_sums) and sums.n_frames == averaged:  # unlike a run that was resumed
+            for name in self._outputs:
+                fields[name] = replace(
+                    fields[name], history=sums.history(fields[name], fields[f"{name}_std"], self.frames)
+                )
+        return fields
 
     @property
     def field(self) -> Field:

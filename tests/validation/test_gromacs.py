@@ -167,7 +167,7 @@ def test_the_commands(tensors, md, tmp_path):
     assert "do not agree: pressure" in tensors(
         "check", md, trr, "--log", edr, "--set", "constraints=none", ok=False
     )
-    assert "Nothing was compared" in tensors("check", md, xtc)
+    assert "Nothing was compared" in tensors("check", md, xtc, ok=False)
     assert "do not agree" in tensors("check", md, trr, "--log", md.with_name("warm.edr"), ok=False)
     assert "not a log" in tensors("check", md, trr, "--log", md.with_suffix(".mdp"), ok=False)
     assert "does not apply" in tensors("energy", md, xtc, "--set", "cutoff=12", "-o", "e.csv", ok=False)

@@ -340,7 +340,7 @@ def test_forces_that_cannot_be_translated_are_named():
         mt.ForceField.from_openmm(implicit, ignore=["Typo"])
     implicit.setParticleMass(3, 0)
     implicit.setVirtualSite(3, openmm.LocalCoordinatesSite([0, 1], [1, 0], [-1, 1], [1, -1], [1, 0, 0]))
-    with pytest.raises(ValueError, match="LocalCoordinatesSite"):
+    with pytest.raises(ValueError, match="origin is no atom"):
         mt.ForceField.from_openmm(implicit, ignore=names)
 
 

@@ -190,7 +190,11 @@ class StoredMeanCollector(MeanCollector):
         self._session = session = _Session(request, resources)
         super().__init__(request.shapes, len(request.frames), session.header["block_length"])
         self._values = session.progress.moments = session.progress.moments or self._values
-        self.sender = MomentSender(int(session.progress.done.sum())) if session.writer else NothingSender()
+        self.sender = (
+            MomentSender(self.sums.length, int(session.progress.done.sum()))
+            if session.writer
+            else NothingSender()
+        )
         self._due = 0.0
         _restore(self, session.progress)
 
