@@ -85,7 +85,7 @@ def test_strain_between_two_structures(tensors, tmp_path):
         ("stress u.pdb u.dcd -o a.pdb", "no force field"),
         ("stress u.top u.dcd -o a.pdb --select nonsense", "nonsense"),
         ("stress u.top u.dcd -o a.pdb --start 900", "none of the trajectory's 500"),
-        ("stress u.top u.dcd -o a.tnsr --normal 1 0 0", ".pdb file"),
+        ("stress u.top u.dcd -o a.tnsr --normal 0 0 0", "not zero"),
         ("energy u.top u.dcd -o a.pdb --terms angle", "unknown term"),
         ("strain u.pdb u.dcd -o a.pdb", "such as --cutoff 8"),
         ("stress u.dcd -o a.pdb", "give a topology or a structure too"),

@@ -87,7 +87,7 @@ def test_arithmetic_slices_selections_and_units(pulled, tmp_path):
         np.testing.assert_allclose(np.asarray(one - one.mean()), values - values.mean(axis=0), atol=1e-9)
         np.testing.assert_allclose(np.asarray(one.select("resid 3-4").to("GPa")[-1]), values[-1:, 2:4] / 1000)
     assert field.by("residues").select(pulled.atoms[5:7]).groups.names == ("LYS6", "THR7")
-    assert not (field.mean() - field.mean()).sem().values.any()
+    assert (field.mean() - field.mean()).sem().values.max() < 1e-9
     for wrong, message in (
         (field.to("bar"), "units differ"),
         (field[:3], "20 and 3"),

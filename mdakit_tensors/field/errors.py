@@ -15,7 +15,7 @@ from scipy import fft
 from ..kernels.jit import Array
 from .lazy import Frames, blocks
 
-BUDGET = 256_000_000  # bytes for the sums of all blocks
+_BUDGET = 256_000_000  # bytes for the sums of all blocks
 FEW_BLOCKS = 48  # up to this many, their autocorrelation is too noisy to be summed
 _MOST_BLOCKS, _FEWEST_SAMPLES = 4096, 15
 
@@ -29,8 +29,11 @@ class Estimate(NamedTuple):
     freedom: Array  # the degrees of freedom in that
 
 
-def block_length_for(n_frames: int, frame_bytes: int, most: int) -> int:
-    return max(-(-n_frames // min(max(BUDGET // max(frame_bytes, 1), 8), most)), 1)
+def block_length_for(n_frames: int, frame_bytes: int, most: int, budget: int = _BUDGET) -> int:
+    """For as many blocks as the budget holds: at least 20, unless even the largest budget forbids it."""
+    size = max(frame_bytes, 1)
+    count = max(budget // size, min(20, 4 * _BUDGET // size), 8)
+    return max(-(-n_frames // min(count, most)), 1)
 
 
 def deviations_from(sums: Array, counts: Array) -> Array:

@@ -15,7 +15,7 @@ from .block_sums import BlockSums
 Shapes = dict[str, tuple[int, ...]]  # of each result, in one frame
 
 
-_SAMPLE_SIZE = 1000
+_SAMPLE_SIZE, _BLOCK_BUDGET = 1000, 32_000_000
 
 
 def sample_of(values: Array) -> Array:
@@ -119,7 +119,7 @@ class MeanCollector(Collector):
     def __init__(self, shapes: Shapes, n_frames: int, block_length: int) -> None:
         super().__init__(shapes, n_frames)
         size = 16 * sum(map(math.prod, shapes.values()))
-        self.sums: BlockSums = BlockSums(block_length_for(n_frames, size, FEW_BLOCKS))
+        self.sums: BlockSums = BlockSums(block_length_for(n_frames, size, FEW_BLOCKS, _BLOCK_BUDGET))
         self.block_length, self.sender = block_length, MomentSender(self.sums.length)
         self._values = {name: Moments.empty(shape) for name, shape in shapes.items()}
 
