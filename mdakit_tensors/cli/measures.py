@@ -1,7 +1,6 @@
 """``tensors energy``, ``stress`` and ``strain``: one measure, with no config."""
 
 import sys
-import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -17,14 +16,12 @@ from ..analysis.finite_strain import FiniteStrain
 from ..analysis.spherical_stress import SphericalStress
 from ..analysis.stress import CauchyStress
 from ..analysis.stretch import Stretch
-from ..engines.loading import load, names_atoms
 from ..field import Field
 from ..field.export import EXTENSIONS, extension_of, scaled_unit
-from ..field.matching import WAYS, are_in_one_order
+from ..field.matching import WAYS
 from ..field.statistics import has_errors
 from ..field.tables import write_csv
 from ..io.pdb import STYLES
-from ..io.trajectory import trajectory_of
 from ..running.analysis import Analysis
 from ..running.measure import Measure
 from ..units import ENERGY_UNITS, STRESS_UNITS
@@ -37,6 +34,7 @@ from .loading import (
     system_arguments,
 )
 from .paths import refuse_conflicts
+from .references import reference_of, split_two_structures
 from .running import backend_of, backend_options, with_options
 
 SCALARS = {"von-mises": Field.von_mises, "hydrostatic": Field.hydrostatic, "max-shear": Field.max_shear}
@@ -246,44 +244,6 @@ def stress(
     _measure_and_write(make, options)
 
 
-def _reference(atoms: AtomGroup, fit: dict[str, Any], options: dict[str, Any]) -> Any:
-    path, frame = options["reference"], options["ref_frame"]
-    if frame is not None:
-        fit["ref_frame"] = frame
-    if path is None:
-        click.echo(
-            f"Reference: {fit['lag']} frames earlier." if fit["lag"] else f"Reference: frame {frame or 0}."
-        )
-        return None
-    click.echo(f"Reference: {path}.")
-    reference = load(path)
-    if len(reference.atoms) == len(atoms.universe.atoms):
-        return reference
-    selected = reference.select_atoms(options["select"])
-    return selected if len(selected) == len(atoms) and are_in_one_order(atoms, selected) else reference
-
-
-def _split_two_structures(options: dict[str, Any]) -> None:
-    """The first becomes the reference. The second is opened on its own if it names its atoms."""
-    if (
-        len(options["files"]) != 2
-        or options["reference"]
-        or options["ref_frame"] is not None
-        or options["lag"]
-    ):
-        return
-    first, second = options["files"]
-    with warnings.catch_warnings(action="ignore"):
-        alone = [load(path) if names_atoms(path) else None for path in (first, second)]
-        if alone[0] is None or trajectory_of(alone[0].atoms) is None:
-            return
-        frames = trajectory_of((alone[1] or load(first, second)).atoms)
-    if frames is not None and len(frames) == 1:
-        options["reference"], options["files"] = first, (second,) if alone[1] else (first, second)
-    elif alone[1] and frames is not None:  # its own models, under its own labels
-        options["files"] = (second,)
-
-
 @click.command()
 @_common_options
 @forcefield_options
@@ -339,14 +299,14 @@ def strain(kind: str | float, **options: Any) -> None:
         "max_condition",
     )
     fit = {name: options[name] for name in names}
-    _split_two_structures(options)
+    split_two_structures(options)
     if options["result"] and (options["normal"] or options["scalar"]):
         raise click.UsageError("--result is not a tensor, so it takes neither --normal nor --scalar")
 
     def make(atoms: AtomGroup, **common: Any) -> Measure:
         if fit["cutoff"] is None and (options["forcefield"] or options["settings"]):
             common["forcefield"] = announced_forcefield(atoms.universe)
-        reference = _reference(atoms, fit, options)
+        reference = reference_of(atoms, fit, options)
         if kind == "gradient":
             return DeformationGradient(atoms, reference, **fit, **common)
         if kind in ("stretch", "left-stretch"):

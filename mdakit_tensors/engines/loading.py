@@ -29,8 +29,6 @@ _TRAJECTORY_ENDINGS = (".dcd", ".xtc", ".trr", ".nc", ".ncdf", ".mdcrd")
 def _head(path: FilePath) -> Head:
     if not isinstance(path, str | os.PathLike):
         raise TypeError(f"load takes the paths of files, not a {type(path).__name__}")
-    if os.path.isfile(path) and not os.path.getsize(path) and "dump" not in os.fspath(path):
-        raise Place(os.fspath(path)).error("the file is empty")
     return Head(os.path.abspath(path))  # workers may have another working folder
 
 
@@ -44,6 +42,13 @@ def names_atoms(path: FilePath) -> bool:
     return ending_of(head.path) in (*PDB_ENDINGS, *CIF_ENDINGS, "gro", "pqr", "mol2", "xyz", "extxyz") or (
         (engine := _engine_of(head)) is not None and engine.name in ("LAMMPS", "GROMACS")
     )
+
+
+def _refuse_empty(heads: list[Head]) -> None:
+    """But a crash may leave the last of many dumps empty, which their reader tells of."""
+    empty = [head for head in heads if os.path.isfile(head.path) and not head.raw]
+    if empty and not any(head.text.upper().startswith("ITEM:") for head in heads):
+        raise Place(empty[0].path).error("the file is empty")
 
 
 def _names_no_atoms(head: Head) -> bool:
@@ -154,6 +159,7 @@ def load(
     if main is None and (main := next(filter(_names_no_atoms, heads), None)):
         heads.remove(main)
     known = main and _engine_of(main)
+    _refuse_empty(heads)
     topology, namer = _topology(heads, known.roles if known else {})
     heads.remove(topology)
     main = main or topology

@@ -34,6 +34,7 @@ def is_odd_text(path: str) -> bool:
 def _plain_copy(path: str) -> NamedStream:
     with open_text(path) as stream:
         text = stream.read().replace("\ufeff", "").replace("\x1a", "").replace("\xa0", " ")
+    text = re.sub(r"\x1b\[[0-9;]*m", "", text)  # a terminal's colours
     if "\0" in text:
         raise Place(path).error("this is not a text file: it holds a NUL byte")
     return NamedStream(io.StringIO(re.sub(r"[^\t\n -~]", "?", text)), f"plain.{ending_of(path)}")

@@ -42,8 +42,11 @@ def returning_to_frame(trajectory: Any) -> Iterator[None]:
 
 def needs_order(trajectory: Any) -> bool:
     """Whether a transformation remembers the frames before, as NoJump does. A plain function says nothing."""
-    applied_as_read = () if hasattr(trajectory, "coordinate_array") else trajectory.transformations
-    return not all(getattr(step, "parallelizable", True) for step in applied_as_read)
+    if not trajectory.transformations or hasattr(
+        trajectory, "coordinate_array"
+    ):  # those were applied at once
+        return False
+    return not all(getattr(step, "parallelizable", True) for step in trajectory.transformations)
 
 
 def _seek(trajectory: Any, frame: int) -> Any:

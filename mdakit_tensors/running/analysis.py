@@ -98,7 +98,7 @@ class Analysis(AnalysisBase):
         for self._frame_index, frame in enumerate(frames.tolist()):
             for earlier in work.earlier:
                 earlier.exists = frame >= earlier.lag
-            for lag, ts in reader.before(frame):
+            for lag, ts in reader.before(frame) if reader.lags else ():
                 for earlier in work.earlier:
                     if earlier.lag == lag:
                         earlier.update(ts)
