@@ -71,6 +71,15 @@ def test_errors_follow_what_is_made_of_a_mean(pulled):
             wrong()
 
 
+def test_a_stored_mean_says_what_it_cannot_give(pulled, tmp_path):
+    mt.CauchyStress(pulled.atoms, keep="mean", store=tmp_path / "s.zarr").run(stop=9)
+    mean = mt.read(tmp_path / "s.zarr")
+    with pytest.warns(UserWarning, match="mean values by mean volumes"):
+        mean.by("segments", "volume")
+    with pytest.raises(ValueError, match="no block means"):
+        mean.sem()
+
+
 def test_the_error_of_a_nonlinear_value_of_the_mean():
     values = correlated(1000, 9 * 400, 0.5).reshape(1000, 400, 3, 3) + np.diag([2.0, 0, 0])
     mises = field_of(values + values.swapaxes(2, 3)).mean().von_mises()

@@ -1,5 +1,6 @@
 """Spreads and errors of a Field over time."""
 
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -77,13 +78,19 @@ def sem(field: AnyField) -> AnyField:
 def by_volume(field: AnyField, operation: Callable[[Any], Any], name: str) -> AnyField | None:
     """Volumes vary with the values, so they must weigh them before the mean over time is taken.
 
-    None for a value that is no mean of the frames' own, such as the von Mises value of a mean.
+    None for a value that is no mean of the frames' own, such as the von Mises value of a mean, or
+    if nothing of the frames is left.
     """
     history = field.history
     if history is not None and history.frames is not None:
         return cast(AnyField, mean(operation(history.frames())))
     if history is None or (history.weighted is not None and name != "by()"):
-        raise ValueError(f"{name} by volume needs the frames, which this mean no longer has")
+        warnings.warn(
+            f"this mean no longer has its frames, so {name} weighs mean values by mean volumes, which can be "
+            "10 % off the mean over frames; keep or store the frames for that",
+            stacklevel=4,
+        )
+        return None
     if history.weighted is None:
         return None
     parts = operation(history.weighted())
