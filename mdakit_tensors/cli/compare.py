@@ -8,7 +8,7 @@ import click
 from ..field import Field
 from ..field.comparison import compare as compared
 from ..field.reading import read
-from .measures import SCALARS
+from .measures import SCALARS, way_to_combine
 from .paths import refuse_conflicts
 
 _STORE = click.Path(exists=True)
@@ -19,9 +19,7 @@ def _prepared(path: str, options: dict[str, Any]) -> Field:
     if options["select"]:
         field = field.select(options["select"])
     if options["by"] and field.level != options["by"]:
-        field = field.by(
-            options["by"], "sum" if field.name == "energy" else "mean" if field.volumes is None else "volume"
-        )
+        field = field.by(options["by"], way_to_combine(field))
     field = field.mean()
     if options["normal"]:
         return field.normal(options["normal"])

@@ -17,7 +17,7 @@ from ..analysis.spherical_stress import SphericalStress
 from ..analysis.stress import CauchyStress
 from ..analysis.stretch import Stretch
 from ..field import Field
-from ..field.export import EXTENSIONS, extension_of, scaled_unit
+from ..field.export import EXTENSIONS, extension_of, in_scaled_unit, scaled_unit
 from ..field.matching import WAYS
 from ..field.statistics import has_errors
 from ..field.tables import write_csv
@@ -128,6 +128,10 @@ def _check_outputs(options: dict[str, Any]) -> None:
         raise ValueError("--scale must be a finite number other than 0")
 
 
+def way_to_combine(field: Field) -> str:
+    return "sum" if field.name == "energy" else "mean" if field.volumes is None else "volume"
+
+
 def _write(field: Field, path: Path, options: dict[str, Any], encoding: dict[str, Any]) -> None:
     normal, extension, scale = options.get("normal"), extension_of(path), options["scale"]
     if extension == ".pdb":
@@ -136,9 +140,7 @@ def _write(field: Field, path: Path, options: dict[str, Any], encoding: dict[str
         (field.normal(normal) if normal else field).write(path, scale=scale, **encoding)
     else:
         columns = [field.normal(normal), field.shear(normal)] if normal else [field]
-        columns = [
-            replace(one * scale, unit=scaled_unit(one.unit, scale)) if scale != 1 else one for one in columns
-        ]
+        columns = [in_scaled_unit(one, scale) for one in columns]
         write_csv(columns + [one.sem() for one in columns if has_errors(one)], path)
 
 
@@ -164,7 +166,7 @@ def _measure_and_write(make: Callable[..., Measure], options: dict[str, Any]) ->
     run_frames(analysis, options)
     field = analysis.fields[options["result"]] if options.get("result") else analysis.field
     if options["by"]:
-        how = "sum" if field.name == "energy" else "mean" if field.volumes is None else "volume"
+        how = way_to_combine(field)
         field = field.by(options["by"], how)
         click.echo(f"Each of the {options['by']} has the {_COMBINED[how]} of its atoms.")
     if options["mean"]:

@@ -21,7 +21,7 @@ from ..kernels.neighbors import Partners, list_neighbors, row_blocks, rows_of
 from ..kernels.threads import available_threads
 from .coordinates import check_coordinates, snapshots
 from .groups import Groups
-from .lazy import LazyFrames, block_length, blocks, derive
+from .lazy import LazyFrames, block_length, derive
 from .moments import Moments
 from .values import AnyField, FieldValues
 
@@ -151,10 +151,7 @@ def mean(field: AnyField) -> AnyField:
         raise ValueError("there are no frames to average")
 
     def over_time(values: Array) -> Array:
-        moments = Moments.empty(values.shape[1:])
-        for _, block in blocks(values):
-            moments = moments.merged(Moments.of(block))
-        return moments.mean()[None]
+        return Moments.in_blocks(values).mean()[None]
 
     return replace(
         field,

@@ -114,10 +114,10 @@ def scaled_unit(unit: str | None, scale: float) -> str | None:
     return unit if scale == 1 else f"{1 / scale:g} {unit or ''}".strip()
 
 
-def _scaled(field: AnyField, scale: float) -> AnyField:
+def in_scaled_unit(field: AnyField, scale: float) -> AnyField:
     if scale == 1:
         return field
-    source, history = field.values, continued(field, lambda one: _scaled(one, scale), PICKING)
+    source, history = field.values, continued(field, lambda one: in_scaled_unit(one, scale), PICKING)
     values = LazyFrames(source.shape, lambda a, b: scale * np.asarray(source[a:b]), block_length(source))
     return replace(field, values=values, unit=scaled_unit(field.unit, scale), history=history)
 
@@ -139,6 +139,6 @@ def write(
             "one factor cannot be named in the units of all three invariants; scale one component()"
         )
     elif extension == ".zarr":
-        write_zarr(_scaled(field, scale), Path(path), encoding)
+        write_zarr(in_scaled_unit(field, scale), Path(path), encoding)
     else:
-        _WHOLE_VALUE_WRITERS[extension](_scaled(field, scale), Path(path))
+        _WHOLE_VALUE_WRITERS[extension](in_scaled_unit(field, scale), Path(path))

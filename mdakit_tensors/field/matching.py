@@ -159,6 +159,10 @@ def _by_id(atoms: AtomGroup, others: AtomGroup) -> Array:
     return np.array([known.get(number, -1) for number in atoms.ids.tolist()], np.int64)
 
 
+def _have_only_ids(*groups: AtomGroup) -> bool:
+    return all(hasattr(group, "ids") and not hasattr(group, "names") for group in groups)
+
+
 def has_residues(*groups: AtomGroup) -> bool:
     return all(
         hasattr(group, "names") and hasattr(group, "resnames") and any(group.resnames) for group in groups
@@ -170,8 +174,7 @@ def are_in_one_order(atoms: AtomGroup, others: AtomGroup) -> bool:
     if len(atoms) != len(others):
         return False
     if not has_residues(atoms, others):
-        has_ids = all(hasattr(group, "ids") and not hasattr(group, "names") for group in (atoms, others))
-        return not has_ids or np.array_equal(atoms.ids, others.ids)
+        return not _have_only_ids(atoms, others) or np.array_equal(atoms.ids, others.ids)
     if not np.array_equal(kinds_of(atoms.resnames), kinds_of(others.resnames)):
         return False
     return not any(
@@ -183,8 +186,7 @@ def are_in_one_order(atoms: AtomGroup, others: AtomGroup) -> bool:
 def matched(atoms: AtomGroup, others: AtomGroup, how: str = "auto") -> tuple[Array, str]:
     """For each atom its position among the others, or −1; and an account of the matching."""
     if not has_residues(atoms, others):
-        has_ids = all(hasattr(group, "ids") and not hasattr(group, "names") for group in (atoms, others))
-        places = _by_id(atoms, others) if has_ids else np.full(len(atoms), -1)
+        places = _by_id(atoms, others) if _have_only_ids(atoms, others) else np.full(len(atoms), -1)
         return places, f"{np.sum(places >= 0):,} of {len(atoms):,} atoms are matched by their IDs"
     places, mutants = np.full(len(atoms), -1), 0
     chains = _paired_chains(_chains(atoms), _chains(others), how)

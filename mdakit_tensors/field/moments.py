@@ -5,6 +5,7 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from ..kernels.jit import Array
+from .lazy import Frames, blocks
 
 
 class Moments(NamedTuple):
@@ -24,6 +25,14 @@ class Moments(NamedTuple):
         number = defined.sum(axis=0, dtype=np.float64)
         center = np.sum(frames, axis=0, where=defined) / np.maximum(number, 1)
         return cls(number, center, np.sum((frames - center) ** 2, axis=0, where=defined))
+
+    @classmethod
+    def in_blocks(cls, values: Frames) -> "Moments":
+        """The same as ``of``, for frames that may be on disk."""
+        moments: Moments = cls.empty(values.shape[1:])
+        for _, block in blocks(values):
+            moments = moments.merged(cls.of(block))
+        return moments
 
     def merged(self, other: "Moments") -> "Moments":
         """The pairwise update of Chan, Golub and LeVeque."""

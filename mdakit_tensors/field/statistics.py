@@ -12,7 +12,6 @@ from ..kernels.jit import Array
 from . import averages
 from .errors import Estimate, combined, deviations_from, deviations_of, estimate
 from .history import History, refuse_spread, same
-from .lazy import blocks
 from .moments import Moments
 from .values import AnyField, FieldValues
 
@@ -43,9 +42,7 @@ def std(field: AnyField) -> AnyField:
     refuse_spread(field, "std()")
     history = (field := mean(field)).history or History()
     if history.frames is not None:
-        moments = Moments.empty(field.values.shape[1:])
-        for _, block in blocks(history.frames().values):
-            moments = moments.merged(Moments.of(block))
+        moments = Moments.in_blocks(history.frames().values)
         return as_spread(field, moments.std(), "std", "standard deviation")
     if history.spread is None:
         raise ValueError(

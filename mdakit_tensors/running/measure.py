@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cache, partial
 from importlib import metadata
 from pathlib import Path
 from typing import Any, NamedTuple, Self, TypedDict, cast
@@ -28,6 +29,7 @@ from .undefined import Tally, describe_atom
 
 TENSOR = (3, 3)
 
+_version = cache(partial(metadata.version, "mdakit-tensors"))  # which searches the disk
 _WAYS_TO_RUN = ("n_threads", "store", "compress", "float32", "verbose")  # which decide no result
 
 
@@ -200,7 +202,7 @@ class Measure(Analysis):
             "periodic": self._axes,
         }
         common["trajectory"] = self._trajectory
-        common["provenance"] = {"version": metadata.version("mdakit-tensors"), **self._described_call()}
+        common["provenance"] = {"version": _version(), **self._described_call()}
         nothing, fields = np.zeros(0, np.int64), {}
         for name, (_, given, title, components) in self._outputs.items():
             unit = given.replace("Å", self._length_unit)
